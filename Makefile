@@ -48,6 +48,7 @@ lint: env
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	"$(VENV)/bin/lint-imports" --no-cache
 
 pytest: env
 	$(RUN) pytest -n 2 --ignore tests/browser

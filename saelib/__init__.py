@@ -2,13 +2,12 @@
 
 from importlib.metadata import version as _version
 
-from saelib import area, datasets, resampling, transforms, unit
+from saelib import analysis, area, datasets, report, resampling, transforms, unit
 from saelib._errors import InputError, SaeWarning
+from saelib._files import read_table, write_table
+from saelib.analysis import benchmark, compare, diagnose, flag_reliability
 from saelib.area import FayHerriotFit, LinkModelFit, fay_herriot, link_model
-from saelib.report import benchmark, compare, diagnose, flag_reliability
 from saelib.survey import direct, smooth_variances
-from saelib.tables._read import read_table
-from saelib.tables._write import write_table
 from saelib.unit import NestedErrorFit, nested_error
 
 __version__ = _version("saelib")
@@ -19,6 +18,7 @@ __all__ = [
     "LinkModelFit",
     "NestedErrorFit",
     "SaeWarning",
+    "analysis",
     "area",
     "benchmark",
     "compare",
@@ -30,6 +30,7 @@ __all__ = [
     "link_model",
     "nested_error",
     "read_table",
+    "report",
     "resampling",
     "smooth_variances",
     "transforms",

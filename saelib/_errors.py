@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _MOST_NAMED = 10
 
@@ -63,3 +65,8 @@ def check_count(option: str, value: object, minimum: int) -> None:
 def check_level(level: object) -> None:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def check_flag(option: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{option} must be True or False, not {value!r}.")

@@ -14,16 +14,13 @@ import pandas as pd
 
 import saelib
 from saelib._errors import InputError, check_count, check_level
-from saelib.area._methods import METHODS
-from saelib.area._predictors import NAMES as PREDICTORS
-from saelib.area._resampled_mse import FORMS
-from saelib.report._html import check_report_path, write_report
-from saelib.report._reliability import cv_limits, flag_reliability
-from saelib.tables._columns import Table
-from saelib.tables._files import same_file
-from saelib.tables._formula import parse
-from saelib.tables._write import check_table_path, csv_text, flatten
-from saelib.transforms._names import _NAMES as TRANSFORMS
+from saelib._files import check_table_path, csv_text, flatten, same_file
+from saelib._frames import Table, parse
+from saelib._inference import FORMS, PREDICTORS
+from saelib.analysis import cv_limits, flag_reliability
+from saelib.area import METHODS
+from saelib.report import check_report_path, write_report
+from saelib.transforms import TRANSFORMS
 
 __all__ = ["formula_columns", "main"]
 

@@ -1,9 +1,16 @@
-"""Area-level models: Fay–Herriot on a transformed direct estimate."""
+"""Area-level models, with a folder for each family."""
 
-from saelib.area._fit import FayHerriotFit, fay_herriot
+from saelib.area._fay_herriot import METHODS as METHODS
+from saelib.area._fay_herriot import (
+    FayHerriotFit,
+    ManyFits,
+    SplineCheck,
+    fay_herriot,
+    fit_many,
+    spline_check,
+)
+from saelib.area._fit import AreaFit as AreaFit
 from saelib.area._link import LinkModelFit, link_model
-from saelib.area._many import ManyFits, fit_many
-from saelib.area._spline import SplineCheck, spline_check
 
 __all__ = [
     "FayHerriotFit",

@@ -1,159 +1,89 @@
-"""`fay_herriot`, and the immutable fit that it returns."""
+"""What the fits of area-level models share."""
 
-from collections.abc import Hashable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from saelib._errors import check_choice, check_level
-from saelib.area._bootstrap import Bootstrap
-from saelib.area._counts import small_count_remarks
-from saelib.area._estimates import Estimates
-from saelib.area._input import AreaData, prepare
-from saelib.area._linearised import parameter_variance
-from saelib.area._methods import as_method
-from saelib.area._model import Model
-from saelib.area._prediction import Request
-from saelib.area._predictors import Predictor
-from saelib.area._profile import (
-    ProfileLikelihood,
-    free_parameter,
-    percentile_interval,
-    warn_if_cut,
+from saelib._errors import InputError, named
+from saelib._frames import Notes
+from saelib._inference import (
+    Coefficients,
+    Context,
+    Description,
+    Fit,
+    NormalRequest,
+    NormalTask,
+    Observations,
+    Prediction,
+    Predictor,
+    Residuals,
+    area_residuals,
+    limit_remarks,
+    prediction_table,
 )
-from saelib.area._table import prediction_table
+from saelib.area._input import AreaData
+from saelib.area._model import AreaModel
 from saelib.resampling import Seed
-from saelib.resampling._draws import rank_ids
-from saelib.tables._columns import area_table
-from saelib.tables._summary import Fit
-from saelib.transforms import Transform
-from saelib.transforms._estimation import limit_remarks
-from saelib.transforms._names import as_transform
+from saelib.transforms import describe, has_edge, mass_beyond
 
-
-def fay_herriot(
-    formula: str,
-    data: pd.DataFrame,
-    *,
-    area: Hashable | None = None,
-    variance: Hashable | None = None,
-    se: Hashable | None = None,
-    n: Hashable | None = None,
-    replicates: Sequence[Hashable] | None = None,
-    transformed_variance: Hashable | None = None,
-    transform: str | Transform = "identity",
-    method: str = "reml",
-    zero_variance: str = "raise",
-) -> "FayHerriotFit":
-    """Fit the Fay–Herriot model h(y) = x′β + u + e to one direct estimate an area.
-
-    Parameters
-    ----------
-    formula
-        Such as ``"y ~ x1 + C(region)"``. A missing y marks an unsampled area.
-    data
-        One row for each area. It is never changed.
-    area
-        The column of area ids. The default is the frame's index.
-    variance, se
-        The column that holds the sampling variance, or the standard error, of y on its own
-        scale. The delta method carries it to the model's scale. Give the sampling error in
-        exactly one way.
-    n
-        The column that holds the effective sample size of a proportion.
-    replicates
-        Columns of repeated or earlier estimates. D is the variance of their transforms.
-    transformed_variance
-        The column that holds the known sampling variance of h(y).
-    transform
-        ``"identity"``, ``"log"``, ``"arcsine"``, ``"logit"``, ``"dual_power"``, ``"box_cox"``,
-        an object from `saelib.transforms`, or your own with `forward` and `inverse`.
-    method
-        The estimator of the area variance: ``"reml"``, ``"ml"``, ``"fh"``, ``"pr"``, or one that
-        is never zero: ``"reml_yl"``, ``"ml_yl"``, ``"reml_ll"``, ``"ml_ll"``, ``"reml_hl"``.
-    zero_variance
-        What a sampling variance of zero means: an error (``"raise"``), an area that was fully
-        counted (``"exact"``), or an estimate to set aside (``"unsampled"``).
-
-    Examples
-    --------
-    >>> import saelib
-    >>> milk = saelib.datasets.load_milk()
-    >>> fit = saelib.fay_herriot(
-    ...     "direct_estimate ~ C(major_area)", milk, area="small_area", se="std_error"
-    ... )
-    >>> round(fit.area_variance, 5)
-    0.01855
-    >>> fit.predict().loc[1, ["direct", "estimate", "cv"]].astype(float).round(3).to_dict()
-    {'direct': 1.099, 'estimate': 1.022, 'cv': 0.114}
-    """
-    errors = {
-        "variance": variance,
-        "se": se,
-        "n": n,
-        "replicates": replicates,
-        "transformed_variance": transformed_variance,
-    }
-    table = area_table(data, area)
-    model, checked = prepare(
-        formula, table, errors, as_transform(transform), as_method(method), zero_variance
-    )
-    return FayHerriotFit(model, checked, model.fit(checked.y))._announced()
+_ADVICE = "Check their covariates, and that the sampling error is given on the right scale."
+ZERO_VARIANCE = (
+    "The area variance is estimated as zero, so the estimates are the regression alone and give "
+    "no weight to an area's own data."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FayHerriotFit(Fit):
-    """A fitted Fay–Herriot model, made by `saelib.fay_herriot`. It never changes."""
+class AreaFit(Fit):
+    """A fit to one row per area."""
 
-    _model: Model
     _data: AreaData
-    _estimates: Estimates
 
-    @property
-    def formula(self) -> str:
-        """The formula that was fitted."""
-        return self._data.formula
-
-    @property
-    def method(self) -> str:
-        """The name of the estimator of the area variance."""
-        return self._model.method.name
-
-    @property
-    def transform(self) -> Transform:
-        """The transformation h, with the estimates of its parameters."""
-        return self._estimates.transform._single()
+    predict: ClassVar[Callable[..., pd.DataFrame]]
 
     @property
     def n_sampled(self) -> int:
         """The number of areas that entered the fit."""
-        return self._model.design.m
+        return self._data.design.m
+
+    @property
+    def _sampled_areas(self) -> pd.Index:
+        design = self._data.design
+        return self._data.areas if design.complete else self._data.areas[design.sampled]
+
+    def _area_facts(self, about_variance: str = "") -> dict[str, str]:
+        unsampled = len(self._data.areas) - self.n_sampled
+        return {
+            "Areas": f"{self.n_sampled:,} sampled, {unsampled:,} unsampled",
+            "Area variance": f"{self.area_variance:.5g}{about_variance}",
+        }
+
+    def _repr(self, *settings: str) -> str:
+        return (
+            f"<{type(self).__name__} {self.formula!r}, {', '.join(settings)}, "
+            f"{self.n_sampled} sampled areas, area variance {self.area_variance:.4g}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NormalAreaFit(AreaFit):
+    """The fit of an `AreaModel`. A model names itself in `_names`, and needs nothing more."""
+
+    _model: AreaModel
+    _estimates: Any
+
+    @abstractmethod
+    def _names(self) -> tuple[str, str, str]:
+        """The function that makes this fit, the model's title, and the method."""
 
     @property
     def area_variance(self) -> float:
-        """Â, on the model's scale. Under ``reml_hl``, its mean over the sampled areas."""
+        """Â, on the model's scale."""
         return float(self._estimates.area_variance[0])
-
-    @property
-    def area_variance_by_area(self) -> pd.Series:
-        """The Â behind each area's estimate. Only ``reml_hl`` makes them differ."""
-        e = self._estimates
-        A = np.where(e.at_zero[0], 0.0, e.A[0]) * np.ones(len(self._data.areas))
-        return pd.Series(A, index=self._data.areas.copy(), name="area_variance")
-
-    @property
-    def coef(self) -> pd.Series:
-        """β̂, by generalised least squares."""
-        return pd.Series(self._estimates.coef[0], index=list(self._data.terms), name="coef")
-
-    @property
-    def coef_se(self) -> pd.Series:
-        """The standard errors of β̂, taking Â and the transformation as known."""
-        se = np.sqrt(np.diag(self._estimates.coef_covariance[0]))
-        return pd.Series(se, index=list(self._data.terms), name="coef_se")
 
     @property
     def loglik(self) -> float:
@@ -170,167 +100,96 @@ class FayHerriotFit(Fit):
         n_boot: int = 1000,
         rng: Seed = None,
         n_jobs: int = 1,
-        order: int | None = None,
-        moments: str = "normal",
-        correct_bias: bool = False,
-        phi_kappa: float = 1,
-        phi_rho: float = 1,
     ) -> pd.DataFrame:
-        """Estimate every area, with its MSE and an interval.
+        """Estimate every area, with its MSE and an interval, as `FayHerriotFit.predict` does."""
+        options: dict[str, Any] = {"level": level, "n_boot": n_boot, "rng": rng, "n_jobs": n_jobs}
+        request = NormalRequest(predictor=Predictor(predictor), mse=mse, scale=scale, **options)
+        return self._table(request, NormalTask.predict)
 
-        Parameters
-        ----------
-        predictor
-            ``"eb"`` is the conditional mean, ``"naive"`` is κ of the EBLUP, and ``"slud_maiti"``
-            scales the naive predictor to be unbiased. ``"taylor"``, ``"laplace"`` and
-            ``"exponential_sum"`` approximate the conditional mean.
-        mse
-            ``"analytic"`` is the second-order closed form, and ``"bootstrap"`` the parametric
-            bootstrap. ``"additive"`` and ``"multiplicative"`` correct that bootstrap's bias,
-            and ``"five_term"`` does so for ``scale="transformed"``. ``"auto"`` takes the closed
-            form where there is one, and otherwise ``"multiplicative"`` on the original scale
-            and ``"five_term"`` on the model's. ``"first_order"`` takes the parameters as known.
-            None leaves the MSE and the interval empty.
-        level
-            The coverage of the interval.
-        scale
-            ``"original"`` for κ(θ), or ``"transformed"`` for θ itself.
-        n_boot, rng, n_jobs
-            The bootstrap's number of replicates, seed or generator, and number of workers.
-        order
-            The order of the Taylor series (default 2), or the number of exponentials (default 4).
-        moments
-            ``"normal"`` or ``"bootstrap"``: where the Taylor series gets its moments.
-        correct_bias
-            Apply Priam's factor ρ for the bias that comes from estimating β and A.
-        phi_kappa, phi_rho
-            Priam's switches: they multiply the Taylor terms and the correction ρ.
+    def _task(self, request: NormalRequest) -> NormalTask:
+        return NormalTask(self._model, self._estimates, self._data.y, request, self._data.areas)
 
-        Returns
-        -------
-        pandas.DataFrame
-            Indexed by area, in the order of the data, with `direct`, `direct_se`, `estimate`,
-            `mse`, `cv` (root MSE over the size of the estimate), `lower`, `upper`, `shrinkage`
-            (the weight D/(A + D) of the regression), `sampled`, and `note`, which reports any
-            fallback or special treatment.
-        """
-        chosen = Predictor(predictor, order, correct_bias, moments, phi_kappa, phi_rho)
-        request = Request(chosen, mse, level, scale, n_boot, rng, n_jobs)
-        return prediction_table(self._model, self._data, self._estimates, request)
-
-    def parameter_variance(self, predictor: str = "eb", **options: Any) -> pd.Series:
-        """The variance that estimating the parameters adds to each estimate, by linearisation.
-
-        This is the variance of section 3.2 in Priam (2023). **It is not the MSE**: it leaves
-        out the error that remains with known parameters, which is usually most of it. The
-        options are those of the predictor in `predict`.
-        """
-        chosen = Predictor(predictor, **options)
-        values = parameter_variance(self._model, self._estimates, self._data.y, chosen)
-        return pd.Series(values, index=self._data.areas.copy(), name="parameter_variance")
-
-    def profile_likelihood(
-        self, values: ArrayLike | None = None, *, parameter: str | None = None
-    ) -> pd.Series:
-        """The log-likelihood at values of an estimated parameter, maximised over all else.
-
-        By default the values span the range that was searched. `parameter` is needed only when
-        the transformation has several to estimate. With ``variance=`` or ``se=`` this is the
-        likelihood that chose the parameter, in which all areas share their mean D.
-        """
-        name = free_parameter(self._model, parameter)
-        profile = ProfileLikelihood(self._model, self._data.y, name)
-        x = profile.grid() if values is None else np.asarray(values, dtype=float).ravel()
-        return pd.Series(profile(x), index=pd.Index(x, name=name), name="loglik")
-
-    def parameter_interval(
-        self,
-        method: str = "profile",
-        *,
-        parameter: str | None = None,
-        level: float = 0.95,
-        n_boot: int = 1000,
-        rng: Seed = None,
-        n_jobs: int = 1,
-    ) -> tuple[float, float]:
-        """A confidence interval for an estimated parameter of the transformation, such as λ.
-
-        ``"profile"`` inverts the likelihood-ratio test, and so surrounds the ML estimate.
-        ``"bootstrap"`` takes percentiles of the estimates from a parametric bootstrap.
-        """
-        check_choice("method", method, ("profile", "bootstrap"))
-        check_level(level)
-        model, y, name = self._model, self._data.y, free_parameter(self._model, parameter)
-        if method == "profile":
-            interval = ProfileLikelihood(model, y, name).interval(level)
+    def _table(
+        self, request: NormalRequest, predict: Callable[[NormalTask], Prediction]
+    ) -> pd.DataFrame:
+        data, e, design = self._data, self._estimates, self._data.design
+        original = request.scale == "original"
+        with np.errstate(over="ignore", invalid="ignore"):  # reported by the table, with the areas
+            if request.predictor.name == "laplace":
+                self._check_laplace()
+            result = predict(self._task(request))
+            cautions = self._cautions()
+        if original:
+            direct, variance = data.direct, data.error.direct_variance(e.transform, data.y)
         else:
-            rank = rank_ids(self._data.areas)
-            bootstrap = Bootstrap(model, self._estimates, rank, n_boot, rng, n_jobs)
-            interval = percentile_interval(bootstrap, name, level)
-        warn_if_cut(model, y, name, interval)
-        return interval
+            direct, variance = design.expand(e.z, np.nan)[0], e.D
+        edge = original and has_edge(e.transform)
+        context = Context(
+            areas=data.areas,
+            direct=direct,
+            direct_se=np.where(data.set_aside, 0.0, design.expand(np.sqrt(variance), np.nan)[0]),
+            shrinkage=e.B[0],
+            sampled=design.sampled,
+            notes=data.notes(self.area_variance == 0),
+            advice=_ADVICE,
+            # An exact area is known on the original scale, but h(y) is as uncertain as λ.
+            exact=data.exact & (original or not self._model.transform.free),
+            beyond=mass_beyond(e.transform, e.eblup, e.g1)[0] if edge else None,
+            cautions=cautions,
+        )
+        return prediction_table(result, context, request)
 
-    def residuals(self) -> pd.Series:
-        """(h(y) − x′β̂)/√(Â + D) for the sampled areas: nearly standard normal under the model."""
-        fit, areas = self._estimates.regression, self._data.areas[self._model.design.sampled]
-        return pd.Series((fit.residual * np.sqrt(fit.w))[0], index=areas, name="residual")
+    def _cautions(self) -> Notes:
+        """Notes on the estimates that are particular to the model."""
+        return {}
 
-    def normality_test(self) -> Any:
-        """The Kolmogorov–Smirnov test of `residuals` against N(0, 1), as SciPy returns it.
+    def _check_laplace(self) -> None:
+        fails = np.isnan(Predictor("laplace")(self._estimates)[0])
+        if fails.any():
+            raise InputError(
+                "predictor='laplace' needs κ > 0 and variance × (log κ)″ < 1, which fails in "
+                f"{named('area', self._data.areas[fails])}. Use predictor='eb'."
+            )
 
-        It ignores that the parameters were fitted to these data, so it rejects far too seldom: a
-        large p-value is weak evidence of normality.
-        """
-        from scipy.stats import kstest  # slow to import
+    def _describe(self) -> Description:
+        e, (function, title, method) = self._estimates, self._names()
+        return Description(
+            function=function,
+            title=title,
+            formula=self._data.formula,
+            method=method,
+            transform=e.transform,
+            estimated=self._model.transform.free,
+            variances=1,
+            observations=Observations(self._sampled_areas, self._data.y[0], z=e.z[0], D=e.D[0]),
+            facts={"Transformation": self._transform_text, "Method": method, **self._area_facts()},
+            estimates=e,
+        )
 
-        return kstest(self.residuals(), "norm")
-
-    def mse_components(self) -> pd.DataFrame:
-        """The parts of the EBLUP's second-order MSE, g1 + g2 + 2·g3 − bias, on the model's scale.
-
-        `g1` would remain with known parameters, `g2` comes from estimating β and `g3` from
-        estimating A, and `bias` is what the bias of Â adds to `g1`.
-        """
+    def _coefficients(self) -> Coefficients:
         e = self._estimates
-        parts = {"g1": e.g1, "g2": e.g2, "g3": e.g3, "bias": e.B**2 * e.A_bias}
-        return pd.DataFrame({k: v[0] for k, v in parts.items()}, index=self._data.areas.copy())
+        return Coefficients(self._data.terms, e.coef[0], e.coef_covariance[0])
+
+    def _residuals(self) -> Residuals:
+        """Each area's own residual, which is all there is to it if the areas are independent."""
+        e, design = self._estimates, self._data.design
+        fitted, A = design.observed(e.synthetic)[0], design.observed(e.A)[0]
+        w = 1 / (A + e.D[0])
+        r = (e.z[0] - fitted) * np.sqrt(w)
+        return area_residuals(self._sampled_areas, design.basis, fitted, r, w, A * w)
+
+    def _remarks(self) -> list[str]:
+        profile, free = self._model.profile(self._data.y), self._model.transform.free
+        at_zero = [self._zero_remark] if self.area_variance == 0 else []
+        return at_zero + limit_remarks(profile, self._estimates.transform, free)
 
     @property
-    def _counts(self) -> tuple[int, int]:
-        return self._model.design.p + 1 + len(self._model.transform._free), self.n_sampled
-
-    def _facts(self) -> tuple[str, dict[str, str]]:
-        unsampled = len(self._data.areas) - self.n_sampled
-        mean = " (mean over areas)" if self._model.method.factor == "hl" else ""
-        facts = {
-            "Formula": self.formula,
-            "Transformation": self._transform_text,
-            "Method": f"{self._model.method.title} ({self.method})",
-            "Areas": f"{self.n_sampled:,} sampled, {unsampled:,} unsampled",
-            "Area variance": f"{self.area_variance:.5g}{mean}",
-        }
-        return "Fay–Herriot model", facts
-
-    def __repr__(self) -> str:
-        return (
-            f"<FayHerriotFit {self.formula!r}, {self._transform_text}, {self.method}, "
-            f"{self.n_sampled} sampled areas, area variance {self.area_variance:.4g}>"
-        )
+    def _zero_remark(self) -> str:
+        return ZERO_VARIANCE
 
     @property
     def _transform_text(self) -> str:
-        return self._estimates.transform._describe(self._model.transform._free)
+        return describe(self._estimates.transform, self._model.transform.free)
 
-    def _remarks(self) -> list[str]:
-        remarks = []
-        if self._estimates.at_zero[0]:
-            remarks.append(
-                "The area variance is estimated as zero, so the estimates are the regression "
-                "alone and give no weight to an area's own data. method='reml_yl' keeps it "
-                "positive."
-            )
-        profile, free = self._model.profile(self._data.y), self._model.transform._free
-        remarks += limit_remarks(profile, self._estimates.transform, free)
-        if self._data.arcsine_n is not None:
-            remarks += small_count_remarks(self._estimates, self._data.arcsine_n)
-        return remarks
+    def __repr__(self) -> str:
+        return self._repr(self._transform_text, self._names()[2])

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from saelib._arrays import Array, Mask, chunks, row_dot
-from saelib._linear import invert, orthonormaliser
+from saelib._numerics import Array, Mask, chunks, invert, orthonormaliser, row_dot
 
 _MOST_PRODUCTS = 2**20
 
@@ -21,6 +20,7 @@ class Design:
     """The covariates of all areas, sampled or not. `basis` has one column a sampled area."""
 
     def __init__(self, X: Array, sampled: Mask | None = None) -> None:
+        self.X = X
         self.sampled = np.ones(len(X), dtype=bool) if sampled is None else sampled
         self.complete = bool(self.sampled.all())
         self.to_coef = orthonormaliser(self.observed(X.T).T)

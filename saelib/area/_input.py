@@ -1,4 +1,4 @@
-"""From the arguments of `fay_herriot` to a checked model and its data."""
+"""From a formula, a table of areas and its sampling errors to checked arrays."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Mask
 from saelib._errors import InputError, check_choice
+from saelib._frames import Notes, Table, check_rank, design_matrix, parse
+from saelib._inference import check_outcome
+from saelib._numerics import Array, Mask
 from saelib.area._gls import Design
-from saelib.area._methods import Method
-from saelib.area._model import Model
-from saelib.area._sampling import Delta, Known, Replicated, SamplingError
-from saelib.tables._columns import Table
-from saelib.tables._formula import check_rank, design_matrix, parse
-from saelib.tables._results import Notes
-from saelib.transforms import Arcsine, Transform
-from saelib.transforms._names import check_outcome
+from saelib.area._sampling_error import Delta, Known, Replicated, SamplingError
+from saelib.transforms import Arcsine, Family
 
 _EDGE_ADVICE = "For proportions of 0 or 1, use transform='arcsine' with n=."
 _ZERO_ADVICE = (
@@ -34,13 +30,15 @@ class AreaData:
 
     formula: str
     terms: tuple[str, ...]
-    X: Array
     areas: pd.Index
     direct: Array
     y: Array
     exact: Mask
     set_aside: Mask
     arcsine_n: Array | None
+    design: Design
+    transform: Family
+    error: SamplingError
 
     def notes(self, at_zero: bool) -> Notes:
         return {
@@ -54,10 +52,9 @@ def prepare(
     formula: str,
     table: Table,
     errors: dict[str, Any],
-    transform: Transform,
-    method: Method,
+    transform: Family,
     zero_variance: str,
-) -> tuple[Model, AreaData]:
+) -> AreaData:
     check_choice("zero_variance", zero_variance, ("raise", "exact", "unsampled"))
     option, name = chosen_error(errors)
     parsed = parse(formula, table)
@@ -83,7 +80,7 @@ def prepare(
     for column, outcome in outcomes.items():
         check_outcome(table, transform, column, np.where(sampled, outcome, np.nan))
     if kind is Delta:
-        edge = np.isin(direct, [transform._domain.lower, transform._domain.upper])
+        edge = np.isin(direct, [transform.domain.lower, transform.domain.upper])
         fault = "is at the end of its range, where the delta method fails,"
         table.refuse(sampled & edge & ~zero, parsed.response, fault, _EDGE_ADVICE)
 
@@ -91,23 +88,23 @@ def prepare(
     check_rank(matrix, table, sampled)
     design = Design(matrix.values, sampled)
     y, error = direct[sampled][None], kind(values[sampled][None])
-    if transform._free and np.ptp(y) == 0:
+    if transform.free and np.ptp(y) == 0:
         raise InputError(
             f"Column {parsed.response!r} is constant, so it cannot choose a transformation."
         )
-    model = Model(design, method, transform._prepared(error.outcomes(y)), error)
-    model.check()
     counted = n[sampled][None] if option == "n" and isinstance(transform, Arcsine) else None
-    return model, AreaData(
+    return AreaData(
         formula,
         matrix.names,
-        matrix.values,
         table.labels,
         direct,
         y,
         zero & sampled,
         set_aside,
         counted,
+        design,
+        transform.prepared(error.outcomes(y)),
+        error,
     )
 
 
@@ -140,10 +137,10 @@ def _read_error(
     return Delta, values**2 if option == "se" else values, zero
 
 
-def binomial_error(transform: Transform, y: Array, n: Array) -> tuple[type[SamplingError], Array]:
+def binomial_error(transform: Family, y: Array, n: Array) -> tuple[type[SamplingError], Array]:
     """The variance y(1 − y)/n of a proportion. The arcsine cancels the y in it."""
     if isinstance(transform, Arcsine):
-        return Known, transform._stretch**2 / (4 * n)
+        return Known, transform.stretch**2 / (4 * n)
     return Delta, y * (1 - y) / n
 
 

@@ -1,56 +1,139 @@
-"""A Fay–Herriot model before it meets its data: all that a refit has to repeat."""
+"""What the area-level models on a transformed direct estimate share.
 
-from dataclasses import dataclass, replace
+In all of them z = h(y) is θ plus a normal sampling error of variance D, and θ is normal with mean
+x′β. They differ in the covariance of θ and in how they estimate it.
+"""
 
-from saelib._arrays import Array, Rows
+from abc import abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
 from saelib._errors import InputError
-from saelib.area._estimates import Estimates, estimate
+from saelib._inference import Conditional, Draws, NormalModel, Replicates, simulated_values, solve
+from saelib._numerics import Array, Rows, take
 from saelib.area._gls import Design
-from saelib.area._methods import Method
-from saelib.area._parameters import Profile
-from saelib.area._sampling import SamplingError
-from saelib.transforms import Transform
-from saelib.transforms._estimation import solve
+from saelib.area._profile_likelihood import Profile
+from saelib.area._sampling_error import SamplingError
+from saelib.transforms import Family
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """Parameters of `transform` that are None are estimated."""
+class AreaEstimates(Conditional):
+    """`z` and `D` cover the sampled areas. A model adds its parameters as further fields.
+
+    `coef` and `coef_covariance` refer to the user's own covariates, and `area_variance` has one
+    value for each replicate, as it is reported.
+    """
 
     design: Design
-    method: Method
-    transform: Transform
+    transform: Family
+    z: Array
+    D: Array
+
+    @property
+    @abstractmethod
+    def coef(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def coef_covariance(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def area_variance(self) -> Array: ...
+
+    @abstractmethod
+    def normal_loglik(self) -> Array:
+        """The log-likelihood of z."""
+
+    @abstractmethod
+    def precision(self) -> tuple[Array, Array]:
+        """V⁻¹(z − Xβ) and the diagonal of V⁻¹, where V is the covariance of z."""
+
+    @abstractmethod
+    def draw(self, draws: Draws) -> tuple[Array, Array]:
+        """Simulate z − Xβ as sd × noise, where noise is standard normal in each sampled area."""
+
+    def given(self, z: Array, D: Array) -> Self:
+        """The same parameters, applied to other data."""
+        return replace(self, z=z, D=D)
+
+    def select(self, rows: Rows) -> Self:
+        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        arrays = {name: take(v, rows) for name, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, transform=self.transform.select(rows), **arrays)
+
+    def loglik(self, y: Array) -> Array:
+        """The log-likelihood of y: that of z = h(y), plus Σ log h′(y).
+
+        Where h′ is infinite, at a closed end of the domain, y has no density. There we take h′
+        one standard error inside, so that likelihoods stay finite and can be compared.
+        """
+        with np.errstate(divide="ignore"):
+            terms = self.transform.log_derivative(y)
+        if np.isinf(terms).any():
+            inward = np.where(y <= self.transform.domain.lower, 1, -1) * np.sqrt(self.D)
+            inside = self.transform.inverse(self.z + inward)
+            with np.errstate(divide="ignore"):
+                terms = np.where(np.isinf(terms), self.transform.log_derivative(inside), terms)
+        return self.normal_loglik() + terms.sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaModel(NormalModel):
+    """All that a refit has to repeat. A model supplies `estimate`."""
+
+    design: Design
+    transform: Family
     error: SamplingError
 
+    @abstractmethod
+    def estimate(self, transform: Family, z: Array, D: Array) -> Any:
+        """Fit data that are already on the model's scale, and return `AreaEstimates`."""
+
+    def for_search(self) -> Self:
+        """The model under which the transformation's parameters are chosen."""
+        return self
+
     def check(self) -> None:
-        self.method.check(self.design)
-        free, m, p = self.transform._free, self.design.m, self.design.p
+        free, m, p = self.transform.free, self.design.m, self.design.p
         if m <= p + len(free):
             raise InputError(
                 f"{m} sampled areas are too few for {p} coefficients, the area variance and "
                 f"{' and '.join(free)}. Fix the transformation's parameters, or use fewer terms."
             )
 
-    def select(self, rows: Rows) -> "Model":
+    def select(self, rows: Rows) -> Self:
         return replace(self, error=self.error.select(rows))
 
     def profile(self, y: Array) -> Profile:
-        return Profile(self.design, self.method, self.error, y)
+        return Profile(self.for_search().estimate, self.error, y)
 
-    def fit(self, y: Array) -> Estimates:
+    def fit(self, y: Array) -> Any:
         """Fit each row of y, which holds the direct estimates of the sampled areas."""
         return self.fit_at(solve(self.profile(y), self.transform, len(y)), y)
 
-    def fit_at(self, transform: Transform, y: Array) -> Estimates:
-        return estimate(self.design, self.method, transform, *self.transformed(transform, y))
+    def fit_at(self, transform: Family, y: Array) -> Any:
+        return self.estimate(transform, *self.transformed(transform, y))
 
-    def transformed(self, transform: Transform, y: Array) -> tuple[Array, Array]:
+    def transformed(self, transform: Family, y: Array) -> tuple[Array, Array]:
         """z and D."""
         return transform.forward(y), self.error.variance(transform, y)
 
-    def refit(self, fitted: Estimates, z: Array) -> Estimates:
-        """Fit data sets that were simulated from `fitted`, on its scale."""
-        if not self.transform._free:
-            return estimate(self.design, self.method, fitted.transform, z, fitted.D)
-        y = fitted.transform.inverse(z)
-        return replace(self, error=self.error.simulated(fitted.transform, y, fitted.D)).fit(y)
+    def apply(self, parameters: AreaEstimates, y: Array) -> AreaEstimates:
+        return parameters.given(*self.transformed(parameters.transform, y))
+
+    def simulate(self, fitted: AreaEstimates, draws: Draws) -> Replicates:
+        h, mean = fitted.transform, self.design.observed(fitted.synthetic)
+        sd, noise = fitted.draw(draws)
+        z = simulated_values(h, bool(self.transform.free), mean, sd, noise)
+        oracle = fitted.given(z, fitted.D)
+        if not self.transform.free:
+            return Replicates(oracle, self.refit_fixed(oracle))
+        y = h.inverse(z)
+        return Replicates(oracle, replace(self, error=self.error.simulated(h, y, fitted.D)).fit(y))
+
+    def refit_fixed(self, oracle: AreaEstimates) -> Any:
+        return self.estimate(oracle.transform, oracle.z, oracle.D)

@@ -1,9 +1,12 @@
-"""After the model: checks, benchmarking, reliability flags, plots and maps."""
+"""What people look at: plots, maps and the HTML page.
 
-from saelib.report._benchmark import benchmark
-from saelib.report._compare import compare
-from saelib.report._diagnose import Diagnostics, diagnose
+The names of `saelib.analysis` can be imported from here too.
+"""
+
+from saelib.analysis import Diagnostics, benchmark, compare, diagnose, flag_reliability
 from saelib.report._geojson import plot_map
+from saelib.report._html import check_report_path as check_report_path
+from saelib.report._html import write_report as write_report
 from saelib.report._maps import prefecture_map
 from saelib.report._plots import (
     plot_cv,
@@ -12,7 +15,6 @@ from saelib.report._plots import (
     plot_profile,
     plot_residuals,
 )
-from saelib.report._reliability import flag_reliability
 from saelib.report._style import COLORS, use_book_style
 from saelib.report._warnings import shown_warnings
 

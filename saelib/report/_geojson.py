@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import InputError, listing, named, suggestion, warn
+from saelib._frames import id_text, table_column
+from saelib._numerics import Array
 from saelib.report._maps import draw_choropleth
-from saelib.report._table import numbers
-from saelib.tables._columns import id_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +63,7 @@ def plot_map(
         column = "value" if table.name is None else str(table.name)
         table = table.to_frame(column)
     column = "estimate" if column is None else column
-    values = pd.Series(numbers(table, column), index=[id_text(area) for area in table.index])
+    values = pd.Series(table_column(table, column), index=[id_text(area) for area in table.index])
     shapes = _shapes(_features(geojson), key)
     ax = draw_choropleth(
         shapes,

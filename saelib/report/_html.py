@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from saelib._errors import InputError
+from saelib._files import Location, check_output, decimals, flatten, write_whole
+from saelib._inference import description_of
+from saelib.analysis import diagnose
 from saelib.area import FayHerriotFit
 from saelib.report import _plots as plots
-from saelib.report._diagnose import diagnose
 from saelib.report._style import use_book_style
-from saelib.tables._files import Location, check_output, write_whole
-from saelib.tables._write import decimals, flatten
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -117,7 +117,7 @@ def _figures(
             limits=limits,
         )
     yield _figure(plots.plot_residuals, fit, "Standardised residuals, on the model's scale.")
-    if len(fit._model.transform._free) == 1:
+    if len(description_of(fit).estimated) == 1:
         yield _figure(plots.plot_profile, fit, "The transformation's profile likelihood.")
 
 

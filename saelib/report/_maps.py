@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import InputError, listing, named
+from saelib._frames import as_numbers
+from saelib._numerics import Array
 from saelib.datasets import load_prefecture_outlines
 from saelib.report._fonts import drawable
 from saelib.report._style import COLORS
-from saelib.tables._columns import as_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

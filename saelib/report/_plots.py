@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from saelib._errors import InputError, check_choice, check_level
+from saelib._frames import direct_cv, table_column
+from saelib._inference import Fit, residuals_of
+from saelib.analysis import cv_limits
 from saelib.area import FayHerriotFit
 from saelib.report._fonts import drawable
-from saelib.report._reliability import cv_limits
-from saelib.report._residuals import Fit, residuals_of
 from saelib.report._style import COLORS
-from saelib.report._table import direct_cv, numbers
 from saelib.unit import NestedErrorFit
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def plot_direct_vs_model(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "A
     >>> fit = saelib.fay_herriot("direct_estimate ~ 1", milk, se="std_error")
     >>> ax = plot_direct_vs_model(fit.predict())
     """
-    direct, estimate = numbers(table, "direct"), numbers(table, "estimate")
+    direct, estimate = table_column(table, "direct"), table_column(table, "estimate")
     ax = _axes(ax)
     ax.plot(direct, estimate, **_dots(len(table), "blue"), label="Sampled area")
     middle = float(np.nanmedian(direct))
@@ -58,14 +58,14 @@ def plot_intervals(
     >>> fit = saelib.fay_herriot("direct_estimate ~ 1", milk, se="std_error")
     >>> ax = plot_intervals(fit.predict())
     """
-    estimate, lower, upper = (numbers(table, name) for name in ("estimate", "lower", "upper"))
+    estimate, lower, upper = (table_column(table, name) for name in ("estimate", "lower", "upper"))
     m = len(table)
     order = np.argsort(estimate, kind="stable") if sort else np.arange(m)
     few, place = m <= _MOST_NAMED, np.arange(1, m + 1)
     ax = _axes(ax, intervals_height(m))
     width = 1.5 if few else 0.6
     ax.hlines(place, lower[order], upper[order], COLORS["sky"], linewidth=width, label="Interval")
-    own = numbers(table, "direct", needed=False)[order]
+    own = table_column(table, "direct", needed=False)[order]
     if direct and not np.isnan(own).all():
         ax.plot(own, place, **_dots(m, "orange", "x"), label="Direct")
     ax.plot(estimate[order], place, **_dots(m, "blue"), label="Model")
@@ -98,7 +98,7 @@ def plot_cv(
     >>> fit = saelib.fay_herriot("direct_estimate ~ 1", milk, se="std_error")
     >>> ax = plot_cv(fit.predict())
     """
-    model, direct = numbers(table, "cv"), direct_cv(table)
+    model, direct = table_column(table, "cv"), direct_cv(table)
     edges = [] if limits is None else list(cv_limits(limits))
     order, place = np.lexsort((model, direct)), np.arange(1, len(table) + 1)
     ax = _axes(ax)
@@ -182,7 +182,7 @@ def plot_profile(
     low, high = coarse.index[np.clip(near[[0, -1]] + np.array([-1, 1]), 0, len(coarse) - 1)]
     profile = fit.profile_likelihood(np.linspace(low, high, 81), parameter=parameter)
     name = str(profile.index.name)
-    value = float(np.ravel(fit._estimates.transform._value(name))[0])
+    value = getattr(fit.transform, name)
     ax = _axes(ax)
     ax.plot(profile.index, profile - profile.max(), color=COLORS["blue"])
     ax.axhline(-drop, **_GUIDE, label=f"{100 * level:g}% limit")

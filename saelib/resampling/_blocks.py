@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from saelib._arrays import Array, chunks
-from saelib._errors import InputError, check_count, warn
+from saelib._errors import InputError, check_count
+from saelib._numerics import chunks
 from saelib.resampling._checkpoints import Checkpoints
 from saelib.resampling._draws import Seed, generator
 from saelib.resampling._settings import QUIET, Settings, current, using
@@ -122,36 +122,3 @@ def _progress(total: int, wanted: bool | None) -> Iterator[Callable[[int], Any]]
 
     with tqdm(total=total, unit=" replicates", delay=_PATIENCE, leave=False) as bar:
         yield bar.update
-
-
-def run_means(
-    statistics: Callable[[int, np.random.Generator], dict[str, Array]],
-    replicates: int,
-    *,
-    cells: int,
-    rng: Seed,
-    n_jobs: int,
-) -> tuple[dict[str, Array], Array]:
-    """The mean of each (replicates, areas) statistic, as a row; and the failures in each area."""
-
-    def sums(size: int, rng: np.random.Generator) -> tuple[dict[str, Array], Array]:
-        with np.errstate(all="ignore"):  # counted below
-            values = statistics(size, rng)
-        good = np.logical_and.reduce([np.isfinite(v) for v in values.values()])
-        return {k: np.sum(v, axis=0, where=good) for k, v in values.items()}, good.sum(axis=0)
-
-    totals: dict[str, Array] = {}
-    count = np.zeros(1)
-    for block, good in run_blocks(sums, replicates, cells=cells, rng=rng, n_jobs=n_jobs):
-        totals = {k: totals.get(k, 0.0) + v for k, v in block.items()}
-        count = count + good
-    divisor = np.where(count > 0, count, np.nan)
-    return {k: (v / divisor)[None] for k, v in totals.items()}, replicates - count
-
-
-def report_failures(failed: Array, n_boot: int) -> None:
-    if failed.any():
-        warn(
-            f"Up to {failed.max():.0f} of {n_boot} bootstrap replicates gave no finite result. "
-            "The answer rests on the others, and may understate the uncertainty."
-        )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Mask, Rows
 from saelib._errors import InputError, listing
-from saelib.tables._columns import Table, ids
+from saelib._frames import Table, ids
+from saelib._numerics import Array, Mask, Rows
 
 
 def sums(groups: Rows, values: Array | Mask) -> Array:

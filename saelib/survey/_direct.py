@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Rows
 from saelib._errors import InputError, check_choice, named, warn
+from saelib._frames import Table, check_frame, ids
+from saelib._numerics import Array, Rows
 from saelib.survey._design import read_design, sums
-from saelib.tables._columns import Table, check_frame, ids
 
 _ROUNDING = 1e-20  # a variance below this share of Σz² is what cancellation left of zero
 

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Mask
 from saelib._errors import InputError, check_choice
-from saelib.tables._columns import Table, area_table, column
+from saelib._frames import Table, area_table, column
+from saelib._numerics import Array, Mask
 
 _ADDED = ("smoothed_variance", "smoothing_note")
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
 from saelib._errors import InputError
-from saelib.transforms._base import Domain, Transform, floats
+from saelib._numerics import Array, floats
+from saelib.transforms._family import Domain, Family
 
 PROPORTIONS = Domain(0, 1, closed=True, advice="Are these percentages? If so, divide them by 100.")
 
 
 @dataclass(frozen=True)
-class Arcsine(Transform):
+class Arcsine(Family):
     """h(y) = asin √y, for proportions. A sample of size n gives it the variance 1/(4n).
 
     Parameters
@@ -31,10 +31,11 @@ class Arcsine(Transform):
             raise InputError(f"Arcsine: centered must be True or False, not {self.centered!r}.")
 
     @property
-    def _stretch(self) -> int:
+    def stretch(self) -> int:
+        """How many times as long the model's scale is as that of asin √y."""
         return 2 if self.centered else 1
 
-    def _angle(self, z: ArrayLike) -> Array:
+    def angle(self, z: ArrayLike) -> Array:
         """From the model's scale to asin √y."""
         return floats(z) / 2 + math.pi / 4 if self.centered else floats(z)
 
@@ -43,25 +44,25 @@ class Arcsine(Transform):
         return 2 * angle - math.pi / 2 if self.centered else angle
 
     def inverse(self, z: ArrayLike) -> Array:
-        return np.sin(self._angle(z)) ** 2
+        return np.sin(self.angle(z)) ** 2
 
     def log_derivative(self, y: ArrayLike) -> Array:
-        return math.log(self._stretch / 2) - np.log(floats(y) * (1 - floats(y))) / 2
+        return math.log(self.stretch / 2) - np.log(floats(y) * (1 - floats(y))) / 2
 
     def normal_mean(self, mean: ArrayLike, variance: ArrayLike) -> Array:
         """The naive value, moved towards ½. The integral is over the whole line."""
         naive = self.inverse(mean)
-        return naive - (0.5 - naive) * np.expm1(-2 * floats(variance) / self._stretch**2)
+        return naive - (0.5 - naive) * np.expm1(-2 * floats(variance) / self.stretch**2)
 
     @property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
         return PROPORTIONS
 
-    def _clip(self, z: Array) -> Array:
+    def clip(self, z: Array) -> Array:
         return np.clip(z, -math.pi / 2 if self.centered else 0, math.pi / 2)
 
-    def _unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
+    def unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
         """M1 of Theorem 1 in Hirose, Ghosh and Ghosh (2023)."""
-        A = A * 4 / self._stretch**2
-        cosine = -np.cos(4 * self._angle(self._clip(mean)))
+        A = A * 4 / self.stretch**2
+        cosine = -np.cos(4 * self.angle(self.clip(mean)))
         return -np.expm1(-A * B) * (1 + np.exp(A * (B - 2)) * cosine) / 8

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
 from saelib._errors import InputError
+from saelib._numerics import Array
 from saelib.transforms import _pieces as pieces
 from saelib.transforms._arcsine import PROPORTIONS
-from saelib.transforms._base import Domain, SearchRange, check_parameter
+from saelib.transforms._family import Domain, SearchRange, check_parameter
 from saelib.transforms._pieces import Chain, Piece
 from saelib.transforms._positive import box_cox_range
 
@@ -28,7 +28,7 @@ class _Odds(Chain):
             raise InputError(f"{self!r}: lower must be less than upper.")
 
     @property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
         advice = (
             f"Set the bounds with {type(self).__name__}(lower=..., upper=...): percentages need "
             "upper=100. For proportions of exactly 0 or 1, use transform='arcsine'."
@@ -66,14 +66,14 @@ class LogitBoxCox(_Odds):
         super().__post_init__()
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.log_odds(self.lower, self.upper), pieces.expm1(self._value("lam"))
+        return pieces.log_odds(self.lower, self.upper), pieces.expm1(self.value("lam"))
 
     @property
-    def _limits(self) -> tuple[Any, Any]:
-        edge = -1 / pieces.nonzero(self._value("lam"))
+    def limits(self) -> tuple[Any, Any]:
+        edge = -1 / pieces.nonzero(self.value("lam"))
         return np.where(edge < 0, edge, -np.inf), np.where(edge > 0, edge, np.inf)
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         return box_cox_range(Logit(self.lower, self.upper).forward(y))
 
 
@@ -91,15 +91,15 @@ class ArcsinePower(Chain):
         check_parameter(self, "lam", 0.01, estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.power(1 / self._value("lam")), pieces.ARCSIN
+        return pieces.power(1 / self.value("lam")), pieces.ARCSIN
 
     @property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
         return Domain(0, 1, advice=f"{PROPORTIONS.advice} For 0 or 1, use transform='arcsine'.")
 
     @property
-    def _limits(self) -> tuple[Any, Any]:
+    def limits(self) -> tuple[Any, Any]:
         return 0, np.pi / 2
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         return SearchRange(np.geomspace(0.25, 16, 9))

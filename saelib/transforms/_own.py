@@ -6,16 +6,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
-from saelib.transforms._base import CEILING, Transform, floats
+from saelib._numerics import Array, floats
+from saelib.transforms._base import Transform
+from saelib.transforms._family import CEILING, Family
 
 
 @dataclass(frozen=True, repr=False)
-class Own(Transform):
-    """Beyond `limits`, where the user's inverse stops being one, κ stays at its last value."""
+class Own(Family):
+    """Beyond `edges`, where the user's inverse stops being one, κ stays at its last value."""
 
     inner: Any
-    limits: tuple[float, float] = (-np.inf, np.inf)
+    edges: tuple[float, float] = (-np.inf, np.inf)
 
     def __repr__(self) -> str:
         plain = type(self.inner).__repr__ is object.__repr__
@@ -25,7 +26,7 @@ class Own(Transform):
         return floats(self.inner.forward(floats(y)))
 
     def inverse(self, z: ArrayLike) -> Array:
-        return floats(self.inner.inverse(np.clip(floats(z), *self.limits)))
+        return floats(self.inner.inverse(np.clip(floats(z), *self.edges)))
 
     def log_derivative(self, y: ArrayLike) -> Array:
         method = getattr(type(self.inner), "log_derivative", Transform.log_derivative)
@@ -37,20 +38,20 @@ class Own(Transform):
         return floats(method(owner, floats(mean), floats(variance)))
 
     @property
-    def _limits(self) -> tuple[Any, Any]:
-        return self.limits
+    def limits(self) -> tuple[Any, Any]:
+        return self.edges
 
-    def _single(self) -> Any:
+    def reported(self) -> Any:
         return self.inner
 
-    def _prepared(self, y: Array) -> Self:
+    def prepared(self, y: Array) -> Self:
         with np.errstate(all="ignore"):  # we are looking for where it fails
             z = self.forward(y)
             reach = 20 * float(np.ptp(z))
             if not 0 < reach < np.inf:
                 return self
             low, high = (self._edge(s, d * reach, y) for s, d in ((z.min(), -1), (z.max(), 1)))
-        return replace(self, limits=(low, high))
+        return replace(self, edges=(low, high))
 
     def _edge(self, start: float, reach: float, y: Array) -> float:
         """How far from `start` the inverse works: infinitely far, if it never fails in reach.

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from saelib._arrays import Array
-from saelib.transforms._base import Transform, floats
+from saelib._numerics import Array, floats
+from saelib.transforms._family import Family
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Piece:
     log_slope: Callable[[Any], Any]
 
 
-class Chain(Transform):
+class Chain(Family):
     """A transformation that applies its pieces in turn."""
 
     @abstractmethod

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
 from saelib._errors import InputError
+from saelib._numerics import Array, floats
 from saelib.transforms import _pieces as pieces
-from saelib.transforms._base import CEILING, Domain, SearchRange, check_parameter, floats
+from saelib.transforms._family import CEILING, Domain, SearchRange, check_parameter
 from saelib.transforms._pieces import Chain, Piece
 
 _LARGEST_EXPONENT = 60  # of y^λ, whose fourth power the likelihood needs
@@ -22,10 +22,10 @@ class _Shifted(Chain):
     shift: float | None
 
     def _log(self, y: ArrayLike) -> Array:
-        return np.log(floats(y) + self._value("shift"))
+        return np.log(floats(y) + self.value("shift"))
 
     @property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
         if self.shift is None:
             return Domain()
         advice = (
@@ -34,7 +34,7 @@ class _Shifted(Chain):
         )
         return Domain(-self.shift, advice=advice)
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         """The likelihood rises without limit as y + shift nears zero in the lowest area."""
         least = y.min(axis=1, keepdims=True)
         near = np.median(y, axis=1, keepdims=True) - least
@@ -42,8 +42,8 @@ class _Shifted(Chain):
         gap = np.geomspace(1e-4 * np.where(near > 0, near, far), 100 * far, 13, axis=1)[..., 0]
         return SearchRange(gap - least, spike_at_lower=True)
 
-    def _step(self, name: str, y: Array) -> Any:
-        return 1e-5 * (y + self._value("shift")) if name == "shift" else super()._step(name, y)
+    def step(self, name: str, y: Array) -> Any:
+        return 1e-5 * (y + self.value("shift")) if name == "shift" else super().step(name, y)
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Log(_Shifted):
         check_parameter(self, "shift", estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return (pieces.log(self._value("shift")),)
+        return (pieces.log(self.value("shift")),)
 
     def normal_mean(self, mean: ArrayLike, variance: ArrayLike) -> Array:
         return self.inverse(floats(mean) + floats(variance) / 2)
 
-    def _unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
+    def unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
         return np.exp(2 * (mean + A)) * -np.expm1(-A * B)
 
 
@@ -91,23 +91,23 @@ class DualPower(_Shifted):
         check_parameter(self, "lam_max", 0.01)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.log(self._value("shift")), pieces.sinh(self._value("lam"))
+        return pieces.log(self.value("shift")), pieces.sinh(self.value("lam"))
 
     def _turn(self, mean: ArrayLike) -> tuple[Any, Any]:
-        return 0, 1 / pieces.nonzero(self._value("lam"))
+        return 0, 1 / pieces.nonzero(self.value("lam"))
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         if name == "shift":
-            return super()._range(name, y)
+            return super().search_range(name, y)
         size = np.abs(self._log(y)).max(axis=1, keepdims=True)
         top = _LARGEST_EXPONENT / np.maximum(size, _LARGEST_EXPONENT / self.lam_max)
         grid = np.minimum(top, self.lam_max) * [0, 0.02, 0.05, 0.1, 0.17, 0.27, 0.4, 0.6, 1]
         return SearchRange(grid, natural_lower=True)
 
-    def _sensitivity(self, y: Array, name: str) -> tuple[Array, Array]:
+    def sensitivity(self, y: Array, name: str) -> tuple[Array, Array]:
         """h is even in λ, so every derivative in λ vanishes at 0. Those in λ² do not."""
         if name == "shift":
-            return super()._sensitivity(y, name)
+            return super().sensitivity(y, name)
         log, lam = self._log(y), pieces.nonzero(self.lam)
         u = lam * log
         u2, tanh = u * u, np.tanh(u)
@@ -146,25 +146,25 @@ class BoxCox(_Shifted):
             check_parameter(self, "ceiling")
 
     def _pieces(self) -> tuple[Piece, ...]:
-        lam, shift = self._value("lam"), self._value("shift")
+        lam, shift = self.value("lam"), self.value("shift")
         ceiling = np.where(lam < 0, self._log(self.ceiling), np.inf)
         return pieces.log(shift), pieces.expm1(lam, ceiling)
 
-    def _prepared(self, y: Array) -> Self:
+    def prepared(self, y: Array) -> Self:
         if self.ceiling <= y.max():
             raise InputError(f"BoxCox: ceiling={self.ceiling:g} must lie above every value of y.")
         if self.ceiling < np.inf:
             return self
-        return self._with({"ceiling": float(y.max() + CEILING * np.ptp(y))})
+        return self.at({"ceiling": float(y.max() + CEILING * np.ptp(y))})
 
     @property
-    def _limits(self) -> tuple[Any, Any]:
-        lam = pieces.nonzero(self._value("lam"))
+    def limits(self) -> tuple[Any, Any]:
+        lam = pieces.nonzero(self.value("lam"))
         top = np.expm1(np.minimum(lam, -1e-100) * self._log(self.ceiling)) / lam
         return np.where(lam > 0, -1 / lam, -np.inf), np.where(lam < 0, top, np.inf)
 
-    def _range(self, name: str, y: Array) -> SearchRange:
-        return super()._range(name, y) if name == "shift" else box_cox_range(self._log(y))
+    def search_range(self, name: str, y: Array) -> SearchRange:
+        return super().search_range(name, y) if name == "shift" else box_cox_range(self._log(y))
 
 
 def box_cox_range(log: Array) -> SearchRange:
@@ -185,18 +185,18 @@ class Power(Chain):
         check_parameter(self, "lam", 0.01, estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return (pieces.power(self._value("lam")),)
+        return (pieces.power(self.value("lam")),)
 
     @property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
         return Domain(
             0, advice="The transformation needs y > 0. BoxCox(shift=...) moves the values."
         )
 
     @property
-    def _limits(self) -> tuple[Any, Any]:
+    def limits(self) -> tuple[Any, Any]:
         return 0, np.inf
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         top = box_cox_range(np.log(y)).grid[:, -1:]
         return SearchRange(0.01 + (top - 0.01) * [0, 0.03, 0.1, 0.2, 0.35, 0.6, 1])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
+from saelib._numerics import Array, floats
 from saelib.transforms import _pieces as pieces
-from saelib.transforms._base import SearchRange, check_parameter, floats
+from saelib.transforms._family import SearchRange, check_parameter
 from saelib.transforms._pieces import Chain, Piece
 
 
@@ -22,7 +22,7 @@ class Identity(Chain):
     def normal_mean(self, mean: ArrayLike, variance: ArrayLike) -> Array:
         return floats(mean) + np.zeros(np.shape(variance))
 
-    def _unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
+    def unexplained_variance(self, mean: Array, A: Array, B: Array, rtol: float) -> Array:
         return A * B
 
 
@@ -46,12 +46,12 @@ class SinhArcsinh(Chain):
         check_parameter(self, "tail", 0.01, estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.ASINH, pieces.line(self._value("tail"), -self._value("skew")), pieces.sinh()
+        return pieces.ASINH, pieces.line(self.value("tail"), -self.value("skew")), pieces.sinh()
 
     def _turn(self, mean: ArrayLike) -> tuple[Any, Any]:
         return 0, 1
 
-    def _range(self, name: str, y: Array) -> SearchRange:
+    def search_range(self, name: str, y: Array) -> SearchRange:
         if name == "skew":
             return SearchRange(np.sinh(np.linspace(-1, 1, 13) * np.arcsinh(6)))
         return SearchRange(np.array([0.05, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.9, 2.7, 4]))

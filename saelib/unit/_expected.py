@@ -6,11 +6,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from saelib._arrays import Array, chunks
-from saelib.transforms import Transform
+from saelib._numerics import Array, Span, chunks, interpolate
+from saelib.transforms import Family
 from saelib.unit._indicators import VARIANCE_RTOL, Indicator
 from saelib.unit._population import Block, Population
-from saelib.unit._surface import Span, interpolate
 
 _Function = Callable[[Array, Array], Array]
 
@@ -21,7 +20,7 @@ class Expected:
 
     population: Population
     indicator: Indicator
-    h: Transform
+    h: Family
     coef: Array
     effect: Array
     variance: Array
@@ -54,7 +53,7 @@ class Expected:
     def _quick_mean(self) -> _Function | None:
         if self.indicator.name != "mean":
             return None
-        return self._interpolated(self.h.normal_mean, self.h._domain.lower, 1e-8)
+        return self._interpolated(self.h.normal_mean, self.h.domain.lower, 1e-8)
 
     def _interpolated(self, f: _Function, floor: Array | float, rtol: float) -> _Function | None:
         """A cheaper stand-in for f, if there are enough units to repay it."""

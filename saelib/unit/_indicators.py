@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from saelib._arrays import Array
 from saelib._errors import InputError, check_choice
-from saelib.transforms import Identity, Log, Transform
+from saelib._numerics import Array
+from saelib.transforms import Family, Identity, Log
 
 _NODES, _WEIGHTS = roots_legendre(48)
 VARIANCE_RTOL = 1e-3  # far below the noise of the bootstrap that uses it
@@ -40,14 +40,14 @@ class Indicator:
             else np.maximum(1 - y / self.line, 0)
         )
 
-    def bounds(self, transform: Transform) -> tuple[float, float]:
+    def bounds(self, transform: Family) -> tuple[float, float]:
         """The least and the greatest f(y)."""
-        domain = transform._domain
+        domain = transform.domain
         if self.line is None:
             return domain.lower, domain.upper
         return 0.0, 1.0 if self.name == "headcount" else 1 - domain.lower / self.line
 
-    def mean(self, h: Transform, centre: Array, variance: Array) -> Array:
+    def mean(self, h: Family, centre: Array, variance: Array) -> Array:
         """E f(κ(θ)) for θ ~ N(centre, variance)."""
         if self.line is None:
             return h.normal_mean(centre, variance)
@@ -55,24 +55,24 @@ class Indicator:
             return ndtr((self._cut(h) - centre) / np.sqrt(variance))
         return self._gap_moment(h, centre, np.sqrt(variance), 1)
 
-    def moments(self, h: Transform, centre: Array, variance: Array) -> Array:
+    def moments(self, h: Family, centre: Array, variance: Array) -> Array:
         """The mean and the variance of f(κ(θ)), stacked."""
         mean = self.mean(h, centre, variance)
         if self.line is None:
-            spread = h._unexplained_variance(centre, variance, np.ones(1), VARIANCE_RTOL)
+            spread = h.unexplained_variance(centre, variance, np.ones(1), VARIANCE_RTOL)
         elif self.name == "headcount":
             spread = mean * (1 - mean)
         else:
             spread = np.maximum(self._gap_moment(h, centre, np.sqrt(variance), 2) - mean**2, 0)
         return np.stack(np.broadcast_arrays(mean, spread))
 
-    def _cut(self, h: Transform) -> Array:
+    def _cut(self, h: Family) -> Array:
         """The line on the model's scale. A refitted shift can leave every value above it."""
         line = np.asarray(self.line, dtype=float)
         with np.errstate(all="ignore"):
-            return np.where(line <= h._domain.lower, -1e30, h.forward(line))
+            return np.where(line <= h.domain.lower, -1e30, h.forward(line))
 
-    def _gap_moment(self, h: Transform, centre: Array, sd: Array, power: int) -> Array:
+    def _gap_moment(self, h: Family, centre: Array, sd: Array, power: int) -> Array:
         """E (1 − y/line)₊^power."""
         assert self.line is not None
         a = (self._cut(h) - centre) / sd
@@ -81,14 +81,14 @@ class Indicator:
             partial = a * below + density if power == 1 else (a * a + 1) * below + a * density
             return (sd / self.line) ** power * partial
         if type(h) is Log:
-            line = self.line + h._value("shift")
+            line = self.line + h.value("shift")
             m = [
                 np.exp(k * centre + (k * sd) ** 2 / 2) * ndtr(a - k * sd) for k in range(power + 1)
             ]
             partial = line * m[0] - m[1] if power == 1 else line * (line * m[0] - 2 * m[1]) + m[2]
             return partial / self.line**power
         # Gauss–Legendre between the integrand's corners: the edge of h's range, and the line.
-        edge = np.clip((h._limits[0] - centre) / sd, -8, 8)
+        edge = np.clip((h.limits[0] - centre) / sd, -8, 8)
         half = (np.clip(a, edge, 8) - edge) / 2
         total = ndtr(edge) * self.value(h.inverse(centre + sd * edge)) ** power
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):

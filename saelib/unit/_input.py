@@ -1,4 +1,4 @@
-"""From the arguments of `nested_error` to a checked model and its data."""
+"""From a formula and a sample of units to checked arrays."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,22 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Rows
-from saelib._errors import InputError, check_choice
-from saelib.resampling._draws import rank_ids
-from saelib.tables._columns import Table, check_frame, ids
-from saelib.tables._formula import Formula, Matrix, check_rank, design_matrix, parse
-from saelib.transforms import Transform
-from saelib.transforms._names import check_outcome
-from saelib.unit._model import Model
-from saelib.unit._reml import Sample
+from saelib._errors import InputError
+from saelib._frames import (
+    Formula,
+    Matrix,
+    Table,
+    check_frame,
+    check_rank,
+    design_matrix,
+    ids,
+    parse,
+)
+from saelib._inference import check_outcome
+from saelib._numerics import Array, Rows
+from saelib.resampling import rank_ids
+from saelib.transforms import Family
+from saelib.unit._sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class UnitData:
     """`areas` are the sampled ones in the model's order, and `codes` place the frame's rows there.
 
-    `order` lists the frame's rows in the model's order.
+    `order` lists the frame's rows in the model's order, which is that of `sample` and `y`.
     """
 
     formula: Formula
@@ -31,12 +38,12 @@ class UnitData:
     areas: pd.Index
     codes: Rows
     order: Rows
+    sample: Sample
+    transform: Family
+    y: Array
 
 
-def prepare(
-    formula: str, frame: pd.DataFrame, area: Hashable, transform: Transform, method: str
-) -> tuple[Model, UnitData]:
-    check_choice("method", method, ("reml", "ml"))
+def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family) -> UnitData:
     check_frame(frame, "sample")
     if area is None:
         raise InputError("Name the column of area ids with area=.")
@@ -57,11 +64,12 @@ def prepare(
     order = np.lexsort((*matrix.values.T, y, codes))
     sample = Sample(matrix.values[order], codes[order])
     _check_identified(sample, y[order], parsed.response, area)
-    transform = transform._prepared(y[None])
-    if not transform._free and np.diff(transform.forward([y.min(), y.max()])) < 0:
+    transform = transform.prepared(y[None])
+    if not transform.free and np.diff(transform.forward([y.min(), y.max()])) < 0:
         raise InputError(f"nested_error needs an increasing transformation, unlike {transform!r}.")
-    model = Model(sample, method == "reml", transform, y[order][None])
-    return model, UnitData(parsed, matrix, frame.copy(), area, areas, codes, order)
+    return UnitData(
+        parsed, matrix, frame.copy(), area, areas, codes, order, sample, transform, y[order][None]
+    )
 
 
 def plain_index(values: pd.Index, name: Hashable) -> pd.Index:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array, Rows, chunks
+from saelib._numerics import Array, Rows, chunks
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import saelib
 from saelib.transforms import DualPower, Log, Transform
+from saelib.transforms._family import Family
 
 
 def integral(transform, mean, sd, power=1):
@@ -47,7 +48,7 @@ def test_derivatives_in_lambda_squared(lam):
         t, log = mpmath.mpf(lam) ** 2, mpmath.log(20)
         dh = mpmath.diff(lambda t: mpmath.sinh(mpmath.sqrt(t) * log) / mpmath.sqrt(t), t)
         dj = mpmath.diff(lambda t: mpmath.log(mpmath.cosh(mpmath.sqrt(t) * log)), t)
-    ours = DualPower(lam)._sensitivity(np.array([20.0]), "lam")
+    ours = DualPower(lam).sensitivity(np.array([20.0]), "lam")
     assert_allclose(np.ravel(ours), [float(dh), float(dj)], rtol=1e-11)
 
 
@@ -68,13 +69,13 @@ def test_g1_equals_the_papers_double_integral(lam, A, B):
     w, z = stats.norm.pdf(x) * (x[1] - x[0]), np.sqrt(A) * x
     s, t = 0.7 + np.sqrt(1 - B / 2) * z[:, None], np.sqrt(B / 2) * z
     expected = integral(h, 0.7, np.sqrt(A), 2) - w @ (h.inverse(s + t) * h.inverse(s - t)) @ w
-    assert_allclose(h._unexplained_variance(0.7, A, B, 1e-9), expected, rtol=1e-8)
+    assert_allclose(h.unexplained_variance(0.7, A, B, 1e-9), expected, rtol=1e-8)
 
 
 @given(st.floats(-3, 12), st.floats(1e-8, 5), st.floats(1e-8, 1))
 def test_quadrature_reproduces_the_lognormal_closed_forms(mean, A, B):
     assert_allclose(Transform.normal_mean(Log(), mean, A), np.exp(mean + A / 2), rtol=1e-9)
-    series = Transform._unexplained_variance(Log(), mean, A, B, 1e-9)
+    series = Family.unexplained_variance(Log(), mean, A, B, 1e-9)
     assert_allclose(series, np.exp(2 * mean + 2 * A) * -np.expm1(-A * B), rtol=1e-8)
 
 

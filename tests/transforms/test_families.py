@@ -71,7 +71,7 @@ def test_normal_mean_against_adaptive_integration(h, span, kappa, sd):
         def f(x, mean=mean):
             return float(h.inverse(mean + sd * x)) * np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
 
-        cuts = np.unique(np.clip([-12, 0, 14, *((np.array(h._limits) - mean) / sd)], -12, 14))
+        cuts = np.unique(np.clip([-12, 0, 14, *((np.array(h.limits) - mean) / sd)], -12, 14))
         parts = [integrate.quad(f, a, b, epsabs=1e-11) for a, b in itertools.pairwise(cuts)]
         assert_allclose(ours, sum(part[0] for part in parts), rtol=3e-8, atol=1e-9)
 
@@ -80,5 +80,5 @@ def test_normal_mean_against_adaptive_integration(h, span, kappa, sd):
 def test_the_inverse_is_defined_on_the_whole_line(h, span, kappa):
     y = h.inverse(np.linspace(-300, 300, 601))
     assert np.isfinite(y).all()
-    assert (y >= h._domain.lower).all()
-    assert (y <= h._domain.upper).all()
+    assert (y >= h.domain.lower).all()
+    assert (y <= h.domain.upper).all()

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import saelib
+from saelib._numerics.interpolation import Span, interpolate
 from saelib.transforms import BoxCox, DualPower, Logit, SinhArcsinh
 from saelib.unit import _expected
-from saelib.unit._surface import Span, interpolate
 
 
 def span(lower, upper):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import saelib
-from saelib.tables import _chunks
+from saelib._files import chunks as _chunks
 from saelib.transforms import Log
 
 FORMULA = "y ~ center(x) + cr(np.tanh(x), df=3, constraints='center', extrapolation='clip') + kind"

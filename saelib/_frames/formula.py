@@ -1,0 +1,218 @@
+"""From a formula and a table to a checked design matrix."""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import DataMismatchWarning
+from formulaic.transforms import TRANSFORMS
+
+from saelib._errors import InputError, listing, named
+from saelib._frames.columns import Table, as_numbers, column
+from saelib._numerics import Array, Mask
+
+# A column is collinear when this little of its length lies outside the columns before it.
+_COLLINEAR = 1e-11
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. `plain` names the covariates that appear outside any ``C(...)``."""
+
+    text: str
+    response: str
+    terms: Any
+    covariates: tuple[str, ...]
+    plain: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A design matrix, with the names of its columns and formulaic's record of how it was made."""
+
+    values: Array
+    names: tuple[str, ...]
+    spec: Any
+    levels: dict[str, pd.Index] = field(default_factory=dict)
+
+
+def parse(text: str, table: Table) -> Formula:
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    if re.search(r"[~+]\s*\.\s*($|[+-])", text):
+        raise InputError(f"The formula {text!r} must name its covariates: '.' is not supported.")
+    try:
+        parsed: Any = formulaic.Formula(text)
+    except Exception as error:  # formulaic lets Python's own syntax errors through
+        raise InputError(f"The formula {text!r} cannot be read: {_first_line(error)}") from error
+    sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
+        raise InputError(f"The formula {text!r} must have the form 'y ~ x1 + x2'.")
+    left = [factor for term in parsed.lhs for factor in term.factors]
+    if len(left) != 1 or left[0].eval_method.value != "lookup":
+        raise InputError(
+            f"The left of the formula {text!r} must be one column. To model a transformation of "
+            "it, use transform=, so that the estimates come back on the original scale."
+        )
+    if not len(parsed.rhs):
+        raise InputError(f"The formula {text!r} has no terms. For a common mean, write 'y ~ 1'.")
+
+    used: dict[str, bool] = {}
+    for factor in (factor for term in parsed.rhs for factor in term.factors):
+        for name in _variables(factor, table.frame):
+            used[name] = used.get(name, False) or not factor.expr.startswith("C(")
+    if left[0].expr in used:
+        raise InputError(f"Column {left[0].expr!r} is on both sides of the formula.")
+    plain = frozenset(name for name, is_plain in used.items() if is_plain)
+    return Formula(text, left[0].expr, parsed.rhs, tuple(used), plain)
+
+
+def _variables(factor: Any, frame: pd.DataFrame) -> list[str]:
+    """The columns that one factor of a formula reads."""
+    if factor.eval_method.value != "python":
+        return [factor.expr] if factor.eval_method.value == "lookup" else []
+    quoted = re.findall(r"`([^`]*)`", factor.expr)
+    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "(0)", factor.expr).strip(), mode="eval")))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    quoted += [
+        str(call.args[0].value)
+        for call in calls
+        if getattr(call.func, "id", "") == "Q" and isinstance(call.args[0], ast.Constant)
+    ]
+    functions = {call.func for call in calls}
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
+    return quoted + [name for name in names if name in frame.columns or name not in TRANSFORMS]
+
+
+def design_matrix(formula: Formula, table: Table, like: Matrix | None = None) -> Matrix:
+    """Evaluate the right side of a formula on every row of a table.
+
+    Terms that learn from data, such as centring, splines and the levels of a factor, keep what
+    they learnt when the matrix `like` was made.
+    """
+    data = {
+        name: _covariate(table, name, name in formula.plain, like) for name in formula.covariates
+    }
+    frame = pd.DataFrame(data, index=pd.RangeIndex(len(table.frame)), copy=False)
+    try:
+        # Values that are not finite are reported below, with their rows.
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            made = (like.spec if like else formula.terms).get_model_matrix(
+                frame, output="numpy", na_action="ignore", context={}
+            )
+        values = np.asarray(made, dtype=float)
+    except Exception as error:  # a formula is code, and can fail in any way
+        raise InputError(
+            f"The formula {formula.text!r} cannot be evaluated: {_first_line(error)}"
+        ) from error
+    names = tuple(made.model_spec.column_names)
+    finite = np.isfinite(values)
+    if not finite.all():
+        j = int(np.argmin(finite.all(axis=0)))
+        raise InputError(f"The term {names[j]!r} is not finite in {table.where(~finite[:, j])}.")
+    if like:
+        return Matrix(values, names, like.spec, like.levels)
+    factors = [
+        name
+        for name in formula.covariates
+        if frame[name].dtype.kind not in "fiumM"
+        or re.search(rf"C\(`?{re.escape(name)}`?[,)]", " ".join(names))
+    ]
+    return Matrix(
+        values, names, made.model_spec, {n: pd.Index(list(frame[n].unique())) for n in factors}
+    )
+
+
+def _covariate(table: Table, name: str, plain: bool, like: Matrix | None) -> Any:
+    """One covariate, as floats or as a factor."""
+    values = column(table.frame, name)
+    table.refuse(values.isna().to_numpy(), name, "is missing", "Every covariate must be complete.")
+    if like and name not in like.levels:
+        return table.numbers(name)
+    if like:
+        levels = like.levels[name]
+        place = levels.astype(object).get_indexer(pd.Index(values, dtype=object))
+        if (place < 0).any():
+            fault = f"has {named('level', values[place < 0].unique())}, which the sample never saw,"
+            table.refuse(place < 0, name, fault, f"The sample has {listing(levels)}.")
+        return levels.to_numpy()[place]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.array.remove_unused_categories()
+    if pd.api.types.is_bool_dtype(values):
+        return values.to_numpy(dtype=bool)
+    if pd.api.types.is_numeric_dtype(values) or values.dtype.kind in "mM":
+        if plain or values.dtype.kind == "f":
+            return table.numbers(name)
+        return values.to_numpy()
+    if plain and np.mean(~np.isnan(as_numbers(values))) >= 0.5:
+        # Left alone, a number column with one stray word would become a factor in silence.
+        advice = f"If it is a factor, write C({name}) in the formula."
+        parsed = table.numbers(name, advice)
+        text = np.array([isinstance(value, str) for value in values])
+        table.refuse(text, name, "holds numbers stored as text", f"Convert it. {advice}")
+        return parsed
+    return values.to_numpy(dtype=object)
+
+
+def check_rank(matrix: Matrix, table: Table, fitted: Mask) -> None:
+    """Refuse a design whose coefficients the `fitted` rows cannot determine."""
+    count, p = int(fitted.sum()), len(matrix.names)
+    if count <= p:
+        raise InputError(
+            f"There are {count} sampled {table.noun}s for {p} coefficients "
+            f"({listing(matrix.names)}). The model needs more sampled {table.noun}s than "
+            "coefficients: use fewer terms."
+        )
+    size = np.abs(matrix.values).max(axis=0)
+    scaled = matrix.values / np.where(size > 0, size, 1)
+    dependence = _dependence(scaled if fitted.all() else scaled[fitted])
+    if dependence is None:
+        return
+    involved = np.flatnonzero(np.abs(dependence) > 1e-6 * np.abs(dependence).max())
+    terms = [matrix.names[j] for j in involved]
+    unseen = ~fitted & (np.abs(scaled @ dependence) > 1e-6)
+    if unseen.any():
+        raise InputError(
+            f"No sampled {table.noun} has {_levels(matrix, involved, table, unseen)}, found in "
+            f"{table.where(unseen)}, so its effect cannot be estimated. Merge it with another "
+            f"level, or leave out the {named('term', terms)}."
+        )
+    if len(terms) == 1:
+        raise InputError(f"The term {terms[0]!r} is zero in every {table.noun}. Leave it out.")
+    raise InputError(f"The terms {listing(terms)} are collinear. Leave one of them out.")
+
+
+def _dependence(X: Array) -> Array | None:
+    """A vector v with Xv = 0 that uses the earliest columns, if there is one."""
+    R = np.asarray(np.linalg.qr(X, mode="r"))
+    dependent = np.flatnonzero(np.abs(np.diag(R)) <= _COLLINEAR * np.linalg.norm(R, axis=0))
+    if not len(dependent):
+        return None
+    j = dependent[0]
+    v = np.zeros(X.shape[1])
+    v[:j], v[j] = np.linalg.solve(R[:j, :j], R[:j, j]), -1
+    return v
+
+
+def _levels(matrix: Matrix, columns: Any, table: Table, rows: Mask) -> str:
+    """The values, in some rows, of the covariates behind some columns of the design."""
+    if matrix.spec is None:
+        return "the pattern of covariates"
+    terms = [term for term, own in matrix.spec.term_indices.items() if set(own) & set(columns)]
+    names = dict.fromkeys(
+        name for term in terms for f in term.factors for name in _variables(f, table.frame)
+    )
+    return " with ".join(
+        f"{named('level', column(table.frame, name)[rows].unique())} of column {name!r}"
+        for name in names
+    )
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0]

@@ -1,0 +1,44 @@
+"""The layout of the table of estimates that every model returns."""
+
+import numpy as np
+import pandas as pd
+
+from saelib._numerics import Array, Mask
+
+Notes = dict[str, Mask]  # a remark, and the areas that it applies to
+
+
+def estimate_table(
+    areas: pd.Index,
+    *,
+    direct: Array,
+    direct_se: Array,
+    estimate: Array,
+    mse: Array,
+    lower: Array,
+    upper: Array,
+    shrinkage: Array,
+    sampled: Mask,
+    notes: Notes,
+) -> pd.DataFrame:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cv = np.where(mse == 0, 0.0, np.sqrt(mse) / np.abs(estimate))
+    note = np.full(len(areas), "", dtype=object)
+    noted = np.zeros(len(areas), dtype=bool)
+    for remark, applies in notes.items():
+        note[applies & noted] += f"; {remark}"
+        note[applies & ~noted] = remark
+        noted |= applies
+    columns = {
+        "direct": direct,
+        "direct_se": direct_se,
+        "estimate": estimate,
+        "mse": mse,
+        "cv": cv,
+        "lower": lower,
+        "upper": upper,
+        "shrinkage": shrinkage,
+        "sampled": sampled,
+        "note": note,
+    }
+    return pd.DataFrame(columns, index=areas.copy(), copy=True)

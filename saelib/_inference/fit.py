@@ -1,0 +1,161 @@
+"""The base class of every fit, and the view of a fit that the other parts of the library take."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from saelib._errors import InputError, warn
+from saelib._inference.residuals import Residuals
+from saelib._inference.summary import summarise
+from saelib._numerics import Array, Rows
+from saelib.transforms import Family, Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    terms: Sequence[str]
+    values: Array
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The responses that entered a fit, sorted by area. `starts` is None with one for each area.
+
+    An area-level model on a transformed response also gives `z` = h(y) and its variances `D`.
+    """
+
+    areas: pd.Index
+    y: Array
+    starts: Rows | None = None
+    z: Array | None = None
+    D: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What a fit says about itself.
+
+    `function` is the name of the function that made it, and `transform` has the estimates of
+    the parameters named in `estimated`. `variances` counts the parameters besides those and β.
+    `facts` are the lines of the summary after the formula. `estimates` is the model's own object.
+    """
+
+    function: str
+    title: str
+    formula: str
+    method: str
+    transform: Family
+    estimated: tuple[str, ...]
+    variances: int
+    observations: Observations
+    facts: dict[str, str]
+    estimates: Any
+
+
+class Fit(ABC):
+    """A model supplies the abstract members, and `predict`."""
+
+    @property
+    @abstractmethod
+    def area_variance(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def loglik(self) -> float: ...
+
+    @abstractmethod
+    def _describe(self) -> Description: ...
+
+    @abstractmethod
+    def _coefficients(self) -> Coefficients: ...
+
+    @abstractmethod
+    def _residuals(self) -> Residuals:
+        """The model as a regression with independent errors, for the diagnostics."""
+
+    @abstractmethod
+    def _remarks(self) -> list[str]:
+        """What the user should know about this fit: warned of once, and shown in the summary."""
+
+    @property
+    def formula(self) -> str:
+        """The formula that was fitted."""
+        return self._describe().formula
+
+    @property
+    def transform(self) -> Transform:
+        """The transformation or link h, with the estimates of its parameters."""
+        return self._describe().transform.reported()
+
+    @property
+    def coef(self) -> pd.Series:
+        """The estimate of β, on the model's scale."""
+        found = self._coefficients()
+        return pd.Series(found.values, index=list(found.terms), name="coef")
+
+    @property
+    def coef_se(self) -> pd.Series:
+        """The standard errors of `coef`. The class says which parameters they take as known."""
+        found = self._coefficients()
+        se = np.sqrt(np.diag(found.covariance))
+        return pd.Series(se, index=list(found.terms), name="coef_se")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It compares models of the same data; smaller is better."""
+        return -2 * self.loglik + 2 * parameter_count(self)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. The sample size is the number of rows that entered the fit."""
+        rows = len(self._describe().observations.y)
+        return -2 * self.loglik + math.log(rows) * parameter_count(self)
+
+    def summary(self) -> str:
+        """The fit as text, which Jupyter shows as tables."""
+        own = self._describe()
+        facts = {
+            "Formula": own.formula,
+            **own.facts,
+            "Log-likelihood": f"{self.loglik:.2f}",
+            "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
+        }
+        return summarise(own.title, facts, self.coef, self.coef_se, self._remarks())
+
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+
+def announced(fit: AnyFit) -> AnyFit:
+    """Warn of a new fit's remarks, and return it."""
+    for remark in fit._remarks():
+        warn(remark)
+    return fit
+
+
+def description_of(fit: Fit) -> Description:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Pass a fit from fay_herriot, link_model or nested_error, not a {type(fit).__name__}."
+        )
+    return fit._describe()
+
+
+def residuals_of(fit: Fit) -> Residuals:
+    description_of(fit)
+    return fit._residuals()
+
+
+def remarks_on(fit: Fit) -> list[str]:
+    return fit._remarks()
+
+
+def parameter_count(fit: Fit) -> int:
+    own = fit._describe()
+    return len(fit._coefficients().terms) + own.variances + len(own.estimated)

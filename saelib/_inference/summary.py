@@ -1,0 +1,49 @@
+"""The summary of a fit, as text and as HTML."""
+
+import html
+from collections.abc import Mapping
+
+import pandas as pd
+from scipy.special import ndtr
+
+
+class Summary(str):
+    """A fit in words: plain text in a terminal, and tables in Jupyter."""
+
+    markup: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+
+def summarise(
+    title: str, facts: Mapping[str, str], coef: pd.Series, se: pd.Series, remarks: list[str]
+) -> Summary:
+    z = coef / se
+    table = pd.DataFrame(
+        {
+            "estimate": coef.map("{:.5g}".format),
+            "std. error": se.map("{:.4g}".format),
+            "z": z.map("{:.2f}".format),
+            "p-value": [f"{p:.3f}" if p >= 0.001 else "<0.001" for p in 2 * ndtr(-z.abs())],
+        }
+    ).rename_axis(None)
+    width = max(map(len, facts))
+    lines = [f"{name:<{width}}  {value}" for name, value in facts.items()]
+    text = [title, "=" * len(title), *lines, "", table.to_string(col_space=11)]
+    summary = Summary("\n".join(text + [f"\nNote: {remark}" for remark in remarks]))
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(value)}</td></tr>"
+        for name, value in facts.items()
+    )
+    summary.markup = (
+        f"<div><p><strong>{html.escape(title)}</strong></p>"
+        f'<table class="dataframe"><tbody>{rows}</tbody></table>{table.to_html(border=0)}'
+        + "".join(f"<p>Note: {html.escape(remark)}</p>" for remark in remarks)
+        + "</div>"
+    )
+    return summary

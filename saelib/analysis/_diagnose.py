@@ -1,0 +1,129 @@
+"""`diagnose`, and the result that it returns."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from saelib._errors import InputError, check_level
+from saelib._frames import refuse_areas, table_column
+from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
+from saelib.analysis import _checks
+from saelib.area import AreaFit
+from saelib.resampling import Seed
+
+
+def diagnose(
+    fit: Fit, table: pd.DataFrame | None = None, *, level: float = 0.95, rng: Seed = 0
+) -> "Diagnostics":
+    """Check a fitted model, and say in words what each check shows.
+
+    Parameters
+    ----------
+    fit
+        From `fay_herriot`, `link_model` or `nested_error`.
+    table
+        The table from ``fit.predict``, to set against the direct estimates. An area-level fit
+        makes its own by default. Without one, a unit-level fit leaves those checks out.
+    level
+        The level of the intervals in the check of coverage. Tests are all read at 5%.
+    rng
+        The seed for the default table's MSE, where that needs a bootstrap (200 replicates).
+
+    Examples
+    --------
+    >>> import saelib
+    >>> milk = saelib.datasets.load_milk()
+    >>> fit = saelib.fay_herriot(
+    ...     "direct_estimate ~ C(major_area)", milk, area="small_area", se="std_error"
+    ... )
+    >>> saelib.diagnose(fit).table.loc["gain in CV", "verdict"]
+    'ok'
+    """
+    check_level(level)
+    own, r = description_of(fit), residuals_of(fit)
+    chosen = bool(own.estimated)
+    caveat = "The scale was chosen on these data, which makes a pass easier." if chosen else ""
+    checks = {
+        "residual normality": _checks.residual_normality(r, caveat),
+        "area-effect normality": _checks.effect_normality(r, fit.area_variance == 0, caveat),
+        "outlying areas": _checks.outliers(r),
+        "influential areas": _checks.influence(r),
+        "bias: curvature": _checks.curvature(r),
+    }
+    if table is not None:
+        _check_table(own.observations, table)
+    elif isinstance(fit, AreaFit):
+        table = fit.predict(n_boot=200, rng=rng)
+    if table is None:
+        checks |= _checks.not_compared("Pass the table too: diagnose(fit, fit.predict(...)).")
+    else:
+        checks |= _checks.against_direct(table, level)
+    found = pd.DataFrame(list(checks.values()), index=pd.Index(list(checks), name="check"))
+    return Diagnostics(fit.formula, found, r.areas, tuple(remarks_on(fit)))
+
+
+def _check_table(seen: Observations, table: pd.DataFrame) -> None:
+    sampled = seen.areas
+    direct = pd.Series(table_column(table, "direct"), table.index).reindex(sampled).to_numpy()
+    refuse_areas(~sampled.isin(table.index), sampled, "The table of estimates has no row")
+    if seen.starts is not None:
+        return
+    scales = [seen.y] if seen.z is None else [seen.y, seen.z]
+    if not any(np.allclose(direct, y, rtol=1e-6, atol=0) for y in scales):
+        raise InputError("The table's direct estimates are not those that the model was fitted to.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """What `saelib.diagnose` found: text in a terminal, and a table in Jupyter.
+
+    Attributes
+    ----------
+    table
+        A row for each check, with `statistic`, `p_value`, `reading`, and a `verdict` of
+        ``"ok"``, ``"look"``, ``"note"`` (a description) or ``"not checked"``.
+    areas
+        A row for each sampled area, with `fitted` (x′β̂), the standardised `residual`,
+        `leverage` and `cooks_distance`.
+    remarks
+        The warnings of the fit itself.
+    """
+
+    formula: str
+    table: pd.DataFrame
+    areas: pd.DataFrame
+    remarks: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        lines = [f"Checks of {self.formula}", ""]
+        for name, verdict, figures, reading in self._rows():
+            lines.append(f"{verdict:<12}{name}" + (f" ({figures})" if figures else ""))
+            lines += [" " * 12 + line for line in textwrap.wrap(reading, 68)]
+        return "\n".join(lines + [f"\n{textwrap.fill(f'Note: {r}', 80)}" for r in self.remarks])
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: tuple[str, ...]) -> str:
+            start = f'<{tag} style="text-align: left; vertical-align: top">'
+            return f"<tr>{''.join(f'{start}{html.escape(c)}</{tag}>' for c in cells)}</tr>"
+
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>Checks of {html.escape(self.formula)}</strong></p>"
+            '<table class="dataframe">'
+            f"<thead>{row('th', ('check', 'verdict', 'statistic', 'reading'))}</thead>"
+            f"<tbody>{''.join(row('td', cells) for cells in self._rows())}</tbody></table>"
+            + "".join(f"<p>Note: {html.escape(remark)}</p>" for remark in self.remarks)
+            + "</div>"
+        )
+
+    def _rows(self) -> list[tuple[str, str, str, str]]:
+        rows = []
+        for name, statistic, p, verdict, reading in self.table.itertuples():
+            figures = "" if np.isnan(statistic) else f"{statistic:.3g}"
+            if not np.isnan(p):
+                figures += ", p < 0.001" if p < 0.001 else f", p = {p:.3f}"
+            rows.append((name, verdict, figures, reading))
+        return rows
