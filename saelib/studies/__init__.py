@@ -1,4 +1,7 @@
-"""The papers' simulation designs and printed figures, and the check of those against ours."""
+"""The papers' simulation designs and printed figures, and the check of those against ours.
+
+Each paper has a folder of its own, such as `saelib.studies.sugasawa2015`.
+"""
 
 from saelib.studies._claims import ClaimError, Claims
 from saelib.studies._simulated import Simulated

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 import saelib
-from saelib.studies._book.movable import education_data, education_fit, shrinkage_figure
+from saelib.studies.movable import education_data, education_fit, shrinkage_figure
 
 # The ends of each stroke, in the units of the axes as their tick labels give them.
 READ_OFF = """path => {

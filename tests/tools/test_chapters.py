@@ -76,3 +76,28 @@ def test_every_figure_has_a_caption_and_alt_text(path):
         if DRAWS.search("".join(cell["source"])) or options.keys() & {"figure", "image"}:
             assert options.get("figure", {}).get("caption"), f"{cell['id']} has no caption"
             assert options.get("image", {}).get("alt"), f"{cell['id']} has no alt text"
+
+
+def private_imports(source):
+    paths = [name.split(".") for name in imported_names(ast.parse(source))]
+    return [
+        ".".join(path)
+        for path in paths
+        if path[0] == "saelib" and any(part.startswith("_") for part in path)
+    ]
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["import saelib._a", "from saelib.a._b import c", "from saelib.a import _b as c"],
+)
+def test_a_private_import_is_recognised(source):
+    assert private_imports(source)
+
+
+@pytest.mark.parametrize(
+    "path", [*NOTEBOOKS, *sorted(ROOT.glob("templates/*.ipynb"))], ids=lambda path: path.stem
+)
+def test_imports_nothing_private_from_saelib(path):
+    source = "\n".join("".join(cell["source"]) for cell in cells(path, "code"))
+    assert private_imports(source) == []

@@ -1,0 +1,190 @@
+"""Berg and Chandra's simulation of the lognormal model, and ours of departures from it.
+
+There are 15 areas with 5 of 133 units sampled, and 15 with 20 of 533. An area's units are
+exchangeable, so its first n are a simple random sample.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma, ndtri, polygamma
+
+from saelib._arrays import Array
+from saelib._errors import InputError, check_choice, check_count
+from saelib.resampling import Seed, run_blocks
+from saelib.studies._simulated import Simulated
+from saelib.studies.berg2014 import _printed as paper
+from saelib.transforms import Log
+from saelib.unit._areas import Areas
+from saelib.unit._averages import Average
+from saelib.unit._bootstrap import Request, Result
+from saelib.unit._indicators import Indicator
+from saelib.unit._model import Model
+from saelib.unit._population import Block, Population
+from saelib.unit._reml import Sample
+
+SIZES, SAMPLE_SIZES = np.repeat([133, 533], 15), np.repeat([5, 20], 15)
+CODES = np.repeat(np.arange(30), SIZES)
+_STARTS = np.cumsum(SIZES) - SIZES
+SAMPLED = np.arange(len(CODES)) - _STARTS[CODES] < SAMPLE_SIZES[CODES]
+PREDICTORS = ("TrMBDE", "Karlberg", "EB", "corrected EB")
+DEPARTURES = ("none", "skewed effects", "gamma errors", "outliers", "unequal variance", "curvature")
+
+
+def _log_gamma(size: Any, rng: np.random.Generator) -> Array:
+    """The log of a gamma variable of shape 2, standardised. Its long tail is on the left."""
+    return (np.log(rng.gamma(2, size=size)) - digamma(2)) / np.sqrt(polygamma(1, 2))
+
+
+@dataclass(frozen=True)
+class Design:
+    """A population model: log y = −1.62 + 0.9x + u + e, with `ratio` = σu²/σe².
+
+    Every departure keeps the mean and the variance of u and of e.
+
+    - ``"skewed effects"``, ``"gamma errors"``: exp(u), or exp(e), is a power of a gamma variable.
+    - ``"outliers"``: one error in twenty has 2.5 times the standard deviation of the others.
+    - ``"unequal variance"``: the standard deviation of e is proportional to exp(−t/4), where t is
+      the standardised covariate.
+    - ``"curvature"``: the mean of log y has the further term −0.1(t² − 1).
+    """
+
+    sd_x: float
+    ratio: float
+    sd_u: float
+    departure: str = "none"
+
+    def __post_init__(self) -> None:
+        check_choice("departure", self.departure, DEPARTURES)
+
+    @classmethod
+    def printed(cls, number: int, departure: str = "none") -> Self:
+        """One of the four sets of Table 1."""
+        if number not in paper.SETS:
+            raise InputError(f"Table 1 has the sets 1 to 4, not {number!r}.")
+        sd_x, ratio, sd_u = paper.TABLE_1.loc[number].to_numpy()[:3]
+        return cls(sd_x, ratio, sd_u, departure)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance of y, if there is no departure."""
+        variance = (paper.SLOPE * self.sd_x) ** 2 + self.sd_u**2 * (1 + 1 / self.ratio)
+        mean = np.exp(paper.INTERCEPT + paper.SLOPE * paper.MEAN_X + variance / 2)
+        return mean, mean**2 * np.expm1(variance)
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """One set of covariates, and a row of y for each of `count` populations that share it."""
+        t, shape = rng.normal(size=len(CODES)), (count, len(CODES))
+        x, name = paper.MEAN_X + self.sd_x * t, self.departure
+        per_area = (count, len(SIZES))
+        u = _log_gamma(per_area, rng) if name == "skewed effects" else rng.normal(size=per_area)
+        e = _log_gamma(shape, rng) if name == "gamma errors" else rng.normal(size=shape)
+        mean = paper.INTERCEPT + paper.SLOPE * x
+        if name == "outliers":
+            e *= np.where(rng.random(shape) < 0.05, 2.5, 1) / np.sqrt(0.95 + 0.05 * 2.5**2)
+        elif name == "unequal variance":
+            e *= np.exp(-t / 4 - 1 / 16)
+        elif name == "curvature":
+            mean -= 0.1 * (t**2 - 1)
+        return x, np.exp(mean + self.sd_u * (u[:, CODES] + e / np.sqrt(self.ratio)))
+
+
+def score(x: Array, y: Array) -> dict[str, Array]:
+    """Fit the lognormal model to the sample of each row of y, and compare with the true means."""
+    X = np.column_stack([np.ones_like(x), x])
+    sample = Sample(X[SAMPLED], CODES[SAMPLED])
+    rest = [Block(sample.to_coef.T @ X[~SAMPLED].T, CODES[~SAMPLED])]
+    sizes = SIZES.astype(float)
+    population = Population(pd.RangeIndex(30), sizes, np.arange(30), sample.n, True, rest)
+    model = Model(sample, True, Log(), y[:, SAMPLED])
+    areas = Areas(model.fit(), population)
+
+    def predict(**options: Any) -> Result:
+        return Average(model, areas, Indicator("mean"), Request(**options)).predict()
+
+    truth, eb = np.add.reduceat(y, _STARTS, axis=1) / SIZES, predict()
+    return {
+        "truth": truth,
+        "TrMBDE": predict(predictor="mbde", mse=None).estimate - truth,
+        "Karlberg": predict(predictor="karlberg", mse=None).estimate - truth,
+        "EB": eb.estimate - truth,
+        "corrected EB": predict(correct_bias=True, mse=None).estimate - truth,
+        "mse": eb.mse,
+        "lognormal": (eb.lower <= truth) & (truth <= eb.upper),
+        "normal": np.abs(eb.estimate - truth) <= ndtri(0.975) * np.sqrt(eb.mse),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """What `score` returned, as arrays of (runs, areas). Summaries have a row for each nᵢ."""
+
+    values: dict[str, Array]
+    shared: int
+
+    def summarise(self, function: Callable[..., Array], **columns: tuple[Array, ...]) -> Simulated:
+        """For each column, a function of Monte Carlo means in each area, averaged over areas.
+
+        The jackknife leaves out together the runs that share their covariates.
+        """
+        stacked = [np.stack(arrays, axis=-1) for arrays in zip(*columns.values(), strict=True)]
+        means = [a.reshape(-1, self.shared, *a.shape[1:]).mean(axis=1) for a in stacked]
+        result = Simulated.of_means(
+            lambda *m: function(*m).reshape(2, 15, -1).mean(axis=1), *means, groups=100
+        )
+        table = pd.DataFrame(result.value, pd.Index([5, 20], name="n"), list(columns))
+        return Simulated(table, result.se, len(stacked[0]), result.df)
+
+    def relative_bias(self) -> Simulated:
+        """Equation (19), in per cent."""
+        v = self.values
+        return 100 * self.summarise(np.divide, **{p: (v[p], v["truth"]) for p in PREDICTORS})
+
+    def relative_mse(self) -> Simulated:
+        """Equation (20)."""
+        v = self.values
+        pairs = {p: (v[p] ** 2, v["EB"] ** 2) for p in PREDICTORS if p != "EB"}
+        return self.summarise(np.divide, **pairs)
+
+    def mse_bias(self) -> Simulated:
+        """The relative bias of the closed-form estimator of the EB predictor's MSE, in per cent.
+
+        Like areas are pooled before dividing. One area's mean squared error is so skewed that its
+        reciprocal would be too high on average.
+        """
+
+        def pooled(a: Array, b: Array) -> Array:
+            estimated, true = (v.reshape(2, 15).sum(axis=1) for v in (a, b))
+            return np.repeat(estimated / true - 1, 15)
+
+        pair = (self.values["mse"], self.values["EB"] ** 2)
+        return 100 * self.summarise(pooled, **{"MSE bias": pair})
+
+    def coverage(self) -> Simulated:
+        """Of the EB predictor's lognormal and normal 95% intervals, in per cent."""
+        hits = {name: (self.values[name],) for name in ("lognormal", "normal")}
+        return 100 * self.summarise(np.asarray, **hits)
+
+
+def _block(design: Design, shared: int, size: int, rng: np.random.Generator) -> list[Any]:
+    return [score(*design.draw(shared, rng)) for _ in range(size)]
+
+
+def simulate(
+    design: Design, replicates: int, *, shared: int = 1, rng: Seed = None, n_jobs: int = 1
+) -> Runs:
+    """Score the predictors in `replicates` populations.
+
+    The paper draws new covariates for every population. Drawing them once for every `shared`
+    populations estimates the same quantities, and is several times quicker.
+    """
+    check_count("shared", shared, 1)
+    if replicates % shared:
+        raise InputError(f"replicates must be a multiple of shared, which is {shared}.")
+    work, cells = partial(_block, design, shared), shared * len(CODES)
+    blocks = run_blocks(work, replicates // shared, cells=cells, rng=rng, n_jobs=n_jobs)
+    parts = [part for block in blocks for part in block]
+    return Runs({key: np.concatenate([part[key] for part in parts]) for key in parts[0]}, shared)
