@@ -14,8 +14,7 @@ from saelib._arrays import Array
 from saelib.resampling import Seed, run_blocks
 from saelib.resampling._draws import generator
 from saelib.studies._simulated import Simulated
-from saelib.studies.berg2014 import _printed as paper
-from saelib.studies.berg2014._design import CODES, SAMPLE_SIZES, SAMPLED, SIZES, Design
+from saelib.studies.berg2014._design import Design
 from saelib.transforms import Identity
 from saelib.unit import nested_error
 from saelib.unit._reml import Sample, estimate
@@ -23,38 +22,44 @@ from saelib.unit._reml import Sample, estimate
 _SHARED = 50  # samples for each draw of the covariates
 
 
-def linear_predictors(rng: Seed = None) -> dict[str, tuple[Array, Simulated]]:
-    """Equations (3) to (5) on the logarithms of one population of set 1, each with its check.
+def linear_predictors(
+    rng: Seed = None, *, design: Design | None = None
+) -> dict[str, tuple[Array, Simulated]]:
+    """Equations (3) to (5) on the logarithms of one population, each with its check.
 
     (3) is set against the library. (5) is set against the best linear unbiased predictor of each
     area's mean, from the whole covariance matrix, and the sum of (4) against that of the total.
+    The default `design` is set 1 of Table 1.
     """
-    x, y = Design.printed(1).draw(1, generator(rng))
-    units = pd.DataFrame({"area": CODES, "x": x, "z": np.log(y[0])}).reset_index()
-    fit = nested_error("z ~ x", units[SAMPLED], area="area")
+    design = design or Design.printed(1)
+    layout = design._layout
+    codes, sampled, sizes, n = layout.codes, layout.sampled, layout.sizes, layout.n
+    x, y = design.draw(1, generator(rng))
+    units = pd.DataFrame({"area": codes, "x": x, "z": np.log(y[0])}).reset_index()
+    fit = nested_error("z ~ x", units[sampled], area="area")
     su2, se2, beta = fit.area_variance, fit.unit_variance, fit.coef.to_numpy()
     synthetic, direct = (
         fit.predict(units, unit="index", predictor=name, mse=None)["estimate"].to_numpy()
         for name in ("synthetic", "mbde")
     )
 
-    all_X, member = np.column_stack([np.ones_like(x), x]), CODES[:, None] == np.arange(30)
-    X, z, inside = all_X[SAMPLED], np.log(y[0, SAMPLED]), member[SAMPLED].astype(float)
-    seen, X_rest, rest = z @ inside, member[~SAMPLED].T @ all_X[~SAMPLED], SIZES - SAMPLE_SIZES
+    all_X, member = np.column_stack([np.ones_like(x), x]), codes[:, None] == np.arange(layout.m)
+    X, z, inside = all_X[sampled], np.log(y[0, sampled]), member[sampled].astype(float)
+    seen, X_rest, rest = z @ inside, member[~sampled].T @ all_X[~sampled], sizes - n
     system = np.block(
         [[su2 * inside @ inside.T + se2 * np.eye(len(z)), X], [X.T, np.zeros((2, 2))]]
     )
     best = seen + z @ np.linalg.solve(system, np.vstack([su2 * inside * rest, X_rest.T]))[:-2]
 
-    gamma = su2 / (su2 + se2 / SAMPLE_SIZES)
-    eblup = seen + X_rest @ beta + rest * gamma * ((z - X @ beta) @ inside) / SAMPLE_SIZES
+    gamma = su2 / (su2 + se2 / n)
+    eblup = seen + X_rest @ beta + rest * gamma * ((z - X @ beta) @ inside) / n
     return {
         "(3)": (
-            (seen + X_rest @ np.linalg.lstsq(X, z, rcond=None)[0]) / SIZES,
+            (seen + X_rest @ np.linalg.lstsq(X, z, rcond=None)[0]) / sizes,
             Simulated(synthetic),
         ),
-        "(4)": (SIZES @ direct / SIZES.sum(), Simulated(best.sum() / SIZES.sum())),
-        "(5)": (eblup / SIZES, Simulated(best / SIZES)),
+        "(4)": (sizes @ direct / sizes.sum(), Simulated(best.sum() / sizes.sum())),
+        "(5)": (eblup / sizes, Simulated(best / sizes)),
     }
 
 
@@ -68,16 +73,18 @@ def variance_range(number: int, ratio: float) -> tuple[float, float]:
     return low, high
 
 
-def _by_size(values: Array) -> Array:
-    return values.reshape(-1, 2, 15).mean(axis=2)
+def _by_size(values: Array, each: int = 15) -> Array:
+    return values.reshape(len(values), -1, each).mean(axis=2)
 
 
 def _score(design: Design, rng: np.random.Generator) -> tuple[dict[str, Array], Array]:
     """For samples that share their covariates: errors, and statistics whose mean is zero."""
-    n, codes, su2 = SAMPLE_SIZES, CODES[SAMPLED], design.sd_u**2
-    se2, beta = su2 / design.ratio, np.array([paper.INTERCEPT, paper.SLOPE])
-    X = np.column_stack([np.ones(n.sum()), rng.normal(paper.MEAN_X, design.sd_x, n.sum())])
-    u, e = rng.normal(0, design.sd_u, (_SHARED, 30)), rng.normal(0, se2**0.5, (_SHARED, n.sum()))
+    layout, each = design._layout, design.areas_per_group
+    n, codes, su2 = layout.n, layout.codes[layout.sampled], design.sd_u**2
+    se2, beta = su2 / design.ratio, np.array([design.intercept, design.slope])
+    X = np.column_stack([np.ones(n.sum()), rng.normal(design.mean_x, design.sd_x, n.sum())])
+    u = rng.normal(0, design.sd_u, (_SHARED, layout.m))
+    e = rng.normal(0, se2**0.5, (_SHARED, n.sum()))
     sample = Sample(X, codes)
     fit = estimate(sample, True, Identity(), X @ beta + u[:, codes] + e)
     coef, e_bar = fit.coef @ sample.to_coef.T, sample.sums(e) / n
@@ -85,7 +92,7 @@ def _score(design: Design, rng: np.random.Generator) -> tuple[dict[str, Array], 
 
     # The rest of an area is a normal sample of x, over which we average by quadrature.
     nodes, weights = np.polynomial.hermite_e.hermegauss(20)
-    rows = np.column_stack([np.ones(20), paper.MEAN_X + design.sd_x * nodes])
+    rows = np.column_stack([np.ones(20), design.mean_x + design.sd_x * nodes])
     weights = weights / weights.sum() / design.moments()[0]
     fitted, basis = np.exp(coef @ rows.T) * weights, rows @ sample.to_coef
     left = fit.area_variance * (1 - fit.area_variance * fit.w)
@@ -95,19 +102,20 @@ def _score(design: Design, rng: np.random.Generator) -> tuple[dict[str, Array], 
     spread = np.einsum("jk,rkl,jl->rj", basis, fit.coef_covariance, basis)
     c = np.exp((spread + fit.variance_covariance.sum(axis=(1, 2))[:, None] / 4) / 2)
 
-    middle = np.array([1, paper.MEAN_X])
+    middle = np.array([1, design.mean_x])
     ols = (u[:, codes] + e) @ np.linalg.pinv(X).T @ middle
     errors = {
-        "EB": _by_size((1 - n / SIZES) * (eb - best)),
+        "EB": _by_size((1 - n / layout.sizes) * (eb - best), each),
         "units": np.column_stack([plug_in.sum(axis=1), (plug_in / c).sum(axis=1)]) - 1,
-        "EBLUP": _by_size((((coef - beta) @ middle)[:, None] + fit.effects - u) ** 2),
-        "synthetic": _by_size((ols[:, None] - u) ** 2),
+        "EBLUP": _by_size((((coef - beta) @ middle)[:, None] + fit.effects - u) ** 2, each),
+        "synthetic": _by_size((ols[:, None] - u) ** 2, each),
     }
-    # These five are uncorrelated, with mean 0 and variance 1, which gives their products' means.
+    # These are uncorrelated, with mean 0 and variance 1, which gives their products' means.
     freedom, standard = (n - 1).sum(), residual / np.sqrt(su2 + se2 / n)
     within = (((e - e_bar[:, codes]) ** 2).sum(axis=1) / se2 - freedom) / np.sqrt(2 * freedom)
-    between = [15**0.5 * _by_size(v) for v in (standard, (standard**2 - 1) / 2**0.5)]
-    linear, (i, j) = np.column_stack([within, *between]), np.triu_indices(5)
+    between = [each**0.5 * _by_size(v, each) for v in (standard, (standard**2 - 1) / 2**0.5)]
+    linear = np.column_stack([within, *between])
+    i, j = np.triu_indices(linear.shape[1])
     return errors, np.column_stack([coef - beta, linear, linear[:, i] * linear[:, j] - (i == j)])
 
 
@@ -118,7 +126,7 @@ def _block(design: Design, size: int, rng: np.random.Generator) -> list[dict[str
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """What `simulate` found. Arrays have the shape (draws of x, samples, columns)."""
+    """What `simulate_samples` found. Arrays have the shape (draws of x, samples, columns)."""
 
     design: Design
     values: dict[str, Array]
@@ -131,7 +139,7 @@ class Samples:
 
     def eb_bias(self) -> pd.DataFrame:
         """Independent rows whose means are the relative bias (19) of EB, for each sample size."""
-        return pd.DataFrame(self._steadied("EB"), columns=[5, 20])
+        return pd.DataFrame(self._steadied("EB"), columns=list(self.design.sample_sizes))
 
     def unit_bias(self) -> Simulated:
         """The relative bias of (9) at the estimates, and of (10), over the unsampled units."""
@@ -142,18 +150,19 @@ class Samples:
 
         The areas are taken as large, and the sample mean's variance is that given the covariates.
         """
-        su2, D = self.design.sd_u**2, self.design.sd_u**2 / self.design.ratio / np.array([5, 20])
+        n, su2 = list(self.design.sample_sizes), self.design.sd_u**2
+        D = su2 / self.design.ratio / np.array(n)
         gamma = su2 / (su2 + D)
         gaps = Simulated.of_means(
             lambda a, b: np.column_stack([a / D - gamma, a / b - (1 - gamma)]),
             *(self.values[name].mean(axis=1) for name in ("EBLUP", "synthetic")),
         )
-        return gaps.select(lambda table: pd.DataFrame(table, [5, 20], ["sample mean", "synthetic"]))
+        return gaps.select(lambda table: pd.DataFrame(table, n, ["sample mean", "synthetic"]))
 
 
 def simulate(design: Design, draws: int, *, rng: Seed = None, n_jobs: int = 1) -> Samples:
     """Fit 50 samples for each of `draws` sets of covariates, under the model with no departure."""
-    cells = _SHARED * int(SAMPLED.sum())
+    cells = _SHARED * int(design._layout.n.sum())
     blocks = run_blocks(partial(_block, design), draws, cells=cells, rng=rng, n_jobs=n_jobs)
     parts = [part for block in blocks for part in block]
     return Samples(design, {key: np.stack([part[key] for part in parts]) for key in parts[0]})

@@ -4,7 +4,7 @@ The data are drawn on the model's scale, asin(2y − 1), from the normal model i
 count is drawn, so the study says nothing of how well that model describes a proportion.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
 
@@ -26,9 +26,14 @@ from saelib.transforms import Arcsine
 
 STATED_A = 0.125
 PAPER_REPLICATES = 100_000
-SETTINGS = pd.MultiIndex.from_tuples(
-    list(product((15, 50), (2, 4, 8), (-0.5, 0.0, 0.5))), names=["m", "n", "β"]
-)
+AREAS, SAMPLE_SIZES, INTERCEPTS = (15, 50), (2, 4, 8), (-0.5, 0.0, 0.5)
+
+
+def _settings(*levels: Sequence[float]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_tuples(list(product(*levels)), names=["m", "n", "β"])
+
+
+SETTINGS = _settings(AREAS, SAMPLE_SIZES, INTERCEPTS)
 # The percentage of runs in which REML puts A at zero.
 TABLE_1 = pd.Series(
     np.ravel(
@@ -47,11 +52,21 @@ _PREDICTORS = {"NBT": naive, "SM": slud_maiti, "EB": conditional_mean}
 Runs = Mapping[str, pd.DataFrame]
 
 
-def zero_percentage(A: float) -> pd.Series:
-    """Table 1, exactly: with equal D and no covariates, REML is zero when z varies by under D."""
-    m, n = (SETTINGS.get_level_values(name).to_numpy() for name in ("m", "n"))
+def zero_percentage(
+    A: float,
+    *,
+    areas: Sequence[int] = AREAS,
+    sample_sizes: Sequence[float] = SAMPLE_SIZES,
+    intercepts: Sequence[float] = INTERCEPTS,
+) -> pd.Series:
+    """Table 1, exactly: with equal D and no covariates, REML is zero when z varies by under D.
+
+    The settings are those of `simulate`.
+    """
+    settings = _settings(areas, sample_sizes, intercepts)
+    m, n = (settings.get_level_values(name).to_numpy() for name in ("m", "n"))
     D = 1 / (4 * n)
-    return pd.Series(100 * stats.chi2.cdf((m - 1) * D / (A + D), m - 1), SETTINGS)
+    return pd.Series(100 * stats.chi2.cdf((m - 1) * D / (A + D), m - 1), settings)
 
 
 def printed_excess(eta: ArrayLike, A: ArrayLike, B: ArrayLike, v_A: ArrayLike) -> Array:
@@ -99,9 +114,20 @@ def _block(
 
 
 def simulate(
-    A: float = STATED_A, *, replicates: int, rng: Seed = None, n_jobs: int = 1
+    A: float = STATED_A,
+    *,
+    replicates: int,
+    areas: Sequence[int] = AREAS,
+    sample_sizes: Sequence[float] = SAMPLE_SIZES,
+    intercepts: Sequence[float] = INTERCEPTS,
+    rng: Seed = None,
+    n_jobs: int = 1,
 ) -> dict[tuple, Runs]:
-    """For each of the 18 settings, tables with a row for each run, averaged over the areas.
+    """For each setting, tables with a row for each run, averaged over the areas.
+
+    A setting combines one number of `areas` m, one of the `sample_sizes` n, which gives the
+    sampling variance 1/(4n), and one of the `intercepts` β. The defaults are the paper's 18
+    settings and the area variance `A` that it states.
 
     ``loss`` holds the six predictors' squared errors, and ``bias`` their errors less that of an
     exactly unbiased estimate, which keeps the mean and removes most of the noise. ``mse`` and
@@ -110,7 +136,7 @@ def simulate(
     estimate needed its ``fallback``, and where a prediction was ``held`` at the end of the range.
     """
     rng, study = generator(rng), dict[tuple, Runs]()
-    for m, n, beta in SETTINGS:
+    for m, n, beta in _settings(areas, sample_sizes, intercepts):
         work = partial(_block, m, 1 / (4 * n), beta, A)
         blocks = list(run_blocks(work, replicates, cells=m, rng=rng, n_jobs=n_jobs))
         study[m, n, beta] = {

@@ -7,7 +7,7 @@ frame, and returns a table by area with the columns `estimate`, `lower` and `upp
 
 import time
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -33,25 +33,27 @@ GROUNDS = ("lognormal", "gamma", "swiss")
 _SWISS = {"canton": "area", "municipality_id": "unit", "population": "x", "building_area": "y"}
 
 
-def make_frame() -> pd.DataFrame:
+def make_frame(*, areas: int = AREAS, units: int = UNITS) -> pd.DataFrame:
     """The fixed covariates: log x is an area's normal quantile plus a unit's, around log 25."""
-    area, unit = np.divmod(np.arange(AREAS * UNITS), UNITS)
-    between, within = stats.norm.ppf((area + 0.5) / AREAS), stats.norm.ppf((unit + 0.5) / UNITS)
+    area, unit = np.divmod(np.arange(areas * units), units)
+    between, within = stats.norm.ppf((area + 0.5) / areas), stats.norm.ppf((unit + 0.5) / units)
     return pd.DataFrame(
         {"area": area, "unit": unit, "x": 25 * np.exp(0.4 * between + 0.6 * within)}
     )
 
 
-def draw_population(frame: pd.DataFrame, errors: str, rng: Seed) -> pd.DataFrame:
-    """Add y = x·exp(u)·w. Whether "lognormal" or "gamma", w has mean 1 and variance 1/`SHAPE`."""
+def draw_population(
+    frame: pd.DataFrame, errors: str, rng: Seed, *, area_sd: float = AREA_SD, shape: float = SHAPE
+) -> pd.DataFrame:
+    """Add y = x·exp(u)·w. Whether "lognormal" or "gamma", w has mean 1 and variance 1/`shape`."""
     check_choice("errors", errors, ("lognormal", "gamma"))
     random = generator(rng)
     codes, areas = pd.factorize(frame["area"])
-    u = random.normal(0, AREA_SD, len(areas))[codes]
+    u = random.normal(0, area_sd, len(areas))[codes]
     if errors == "gamma":
-        w = random.gamma(SHAPE, 1 / SHAPE, len(frame))
+        w = random.gamma(shape, 1 / shape, len(frame))
     else:
-        variance = np.log1p(1 / SHAPE)
+        variance = np.log1p(1 / shape)
         w = random.lognormal(-variance / 2, np.sqrt(variance), len(frame))
     return frame.assign(y=frame["x"] * np.exp(u) * w)
 
@@ -61,11 +63,13 @@ def swiss_population() -> pd.DataFrame:
     return load_swiss()[list(_SWISS)].rename(columns=_SWISS)
 
 
-def draw_sample(population: pd.DataFrame, rng: Seed) -> pd.DataFrame:
-    """A simple random sample from each area, of the `SAMPLE_SIZES` in turn."""
+def draw_sample(
+    population: pd.DataFrame, rng: Seed, *, sample_sizes: Sequence[int] = SAMPLE_SIZES
+) -> pd.DataFrame:
+    """A simple random sample from each area, of the `sample_sizes` in turn."""
     random = generator(rng)
     areas = list(population.groupby("area").indices.values())
-    sizes = np.resize(SAMPLE_SIZES, len(areas))
+    sizes = np.resize(sample_sizes, len(areas))
     rows = [random.choice(members, n, False) for members, n in zip(areas, sizes, strict=True)]
     return population.iloc[np.sort(np.concatenate(rows))]
 
@@ -82,9 +86,11 @@ def mean_table(sample: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     return table.assign(x=x, stable_variance=table["smoothed_variance"] * scale**2)
 
 
-def rate_table(sample: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+def rate_table(
+    sample: pd.DataFrame, frame: pd.DataFrame, *, poverty_line: float = LINE
+) -> pd.DataFrame:
     """The direct poverty rates, with effective sample sizes and variances at the overall rate."""
-    poor, x = sample["y"] < LINE, frame.groupby("area")["x"]
+    poor, x = sample["y"] < poverty_line, frame.groupby("area")["x"]
     by_area = poor.groupby(sample["area"])
     n_eff = (x.size() - 1) / (x.size() / by_area.size() - 1)
     table = pd.DataFrame({"estimate": by_area.mean(), "n_eff": n_eff, "x": x.mean()})
@@ -103,8 +109,10 @@ def _student(sample: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
 
 
-def _wilson(sample: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
-    table = rate_table(sample, frame)
+def _wilson(
+    sample: pd.DataFrame, frame: pd.DataFrame, *, poverty_line: float = LINE
+) -> pd.DataFrame:
+    table = rate_table(sample, frame, poverty_line=poverty_line)
     p, k = table["estimate"], stats.norm.ppf(0.975) ** 2 / table["n_eff"]
     half = np.sqrt(k * p * (1 - p) + k**2 / 4)
     return table.assign(lower=(p + k / 2 - half) / (1 + k), upper=(p + k / 2 + half) / (1 + k))
@@ -175,13 +183,14 @@ def predictors(shift: float = 0) -> dict[str, Estimator]:
     }
 
 
-def rate_methods(shift: float = 0) -> dict[str, Estimator]:
-    """The rivals for the share of an area's units below `LINE`."""
-    headcount = partial(unit_method, indicator="headcount", poverty_line=LINE)
+def rate_methods(shift: float = 0, *, poverty_line: float = LINE) -> dict[str, Estimator]:
+    """The rivals for the share of an area's units below `poverty_line`."""
+    table = partial(rate_table, poverty_line=poverty_line)
+    headcount = partial(unit_method, indicator="headcount", poverty_line=poverty_line)
     return {
-        "Direct": _wilson,
-        "Area linear": area_method(rate_table, fay_herriot, variance="stable_variance"),
-        "Area arcsine": area_method(rate_table, fay_herriot, n="n_eff", transform="arcsine"),
+        "Direct": partial(_wilson, poverty_line=poverty_line),
+        "Area linear": area_method(table, fay_herriot, variance="stable_variance"),
+        "Area arcsine": area_method(table, fay_herriot, n="n_eff", transform="arcsine"),
         "Unit log": headcount(Log(shift=shift)),
         "Unit dual power": headcount(DualPower(shift=shift)),
     }
@@ -194,6 +203,12 @@ def simulate(
     replicates: int,
     target: str = "mean",
     design: Design | None = None,
+    areas: int = AREAS,
+    units: int = UNITS,
+    sample_sizes: Sequence[int] = SAMPLE_SIZES,
+    area_sd: float = AREA_SD,
+    shape: float = SHAPE,
+    poverty_line: float = LINE,
     rng: Seed = None,
     n_jobs: int = 1,
 ) -> Study:
@@ -201,20 +216,27 @@ def simulate(
 
     On the "lognormal" and "gamma" grounds each replicate has a new population. On "swiss" the real
     municipalities stay as they are.
+
+    A simulated population has `areas` areas of `units` units each. `area_sd` and `shape` go to
+    `draw_population`, and `sample_sizes` goes to `draw_sample` unless a `design` draws the samples.
+    These five settings do not apply on "swiss". For the "rate", give `rate_methods` the same
+    `poverty_line`.
     """
     check_choice("target", target, ("mean", "rate"))
     check_choice("ground", ground, GROUNDS)
     real = swiss_population() if ground == "swiss" else None
-    frame = make_frame() if real is None else real.drop(columns="y")
-    sample = design or (draw_sample if real is None else partial(swiss.draw_sample, area="area"))
+    frame = make_frame(areas=areas, units=units) if real is None else real.drop(columns="y")
+    simple = partial(draw_sample, sample_sizes=sample_sizes)
+    populate = partial(draw_population, frame, ground, area_sd=area_sd, shape=shape)
+    sample = design or (simple if real is None else partial(swiss.draw_sample, area="area"))
 
     def draw(random: np.random.Generator) -> tuple[pd.DataFrame, pd.Series]:
-        population = draw_population(frame, ground, random) if real is None else real
-        values = population["y"] if target == "mean" else population["y"] < LINE
+        population = populate(random) if real is None else real
+        values = population["y"] if target == "mean" else population["y"] < poverty_line
         return sample(population, random), values.groupby(frame["area"]).mean()
 
-    areas = frame.groupby("area").size().index
-    return repeat(methods, frame, areas, draw, replicates=replicates, rng=rng, n_jobs=n_jobs)
+    ids = frame.groupby("area").size().index
+    return repeat(methods, frame, ids, draw, replicates=replicates, rng=rng, n_jobs=n_jobs)
 
 
 def score(study: Study, baseline: str = "Direct", *, relative: bool = True) -> Simulated:

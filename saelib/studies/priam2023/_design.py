@@ -1,13 +1,13 @@
 """Experiments on the corrections of Priam (2023). The paper has none, so the designs are ours.
 
-Every design has one covariate, evenly spaced, and sampling variances from A/2 to 2A. A predictor
-is compared with the best predictor at the true parameters. Their mean difference is its bias, and
-their mean squared difference is what it adds to the least possible MSE.
+A design has one evenly spaced covariate, and by default sampling variances from A/2 to 2A. A
+predictor is compared with the best predictor at the true parameters. Their mean difference is its
+bias, and their mean squared difference is what it adds to the least possible MSE.
 """
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from saelib.studies._simulated import Simulated
 from saelib.transforms import DualPower, Log, Logit, SinhArcsinh, Transform
 
 Options = Mapping[str, Mapping[str, Any]]
+
+_RATIOS = tuple(np.geomspace(0.5, 2, 5).tolist())
 
 #: Each transformation, with the middle of the regression on its scale.
 FAMILIES: dict[str, tuple[Transform, float]] = {
@@ -49,24 +51,33 @@ TYPES: Options = {
 
 @dataclass(frozen=True)
 class Design:
-    """`m` areas with θ ~ N(centre + x, A), for x between −½ and ½."""
+    """`m` areas with θ ~ N(centre + slope · x, A), for x between −½ and ½.
+
+    The areas take the `variance_ratios` in turn as their values of D/A.
+    """
 
     transform: Transform
     centre: float
     A: float
     m: int
+    _: KW_ONLY
+    slope: float = 1.0
+    variance_ratios: tuple[float, ...] = _RATIOS
 
     @property
     def X(self) -> Array:
+        """The intercept and the covariate."""
         return np.column_stack([np.ones(self.m), np.linspace(-0.5, 0.5, self.m)])
 
     @property
     def eta(self) -> Array:
-        return self.centre + self.X[:, 1]
+        """The mean of θ in each area."""
+        return self.centre + self.slope * self.X[:, 1]
 
     @property
     def D(self) -> Array:
-        return self.A * np.resize(np.geomspace(0.5, 2, 5), self.m)
+        """The sampling variances."""
+        return self.A * np.resize(np.array(self.variance_ratios, dtype=float), self.m)
 
     def draw(
         self, size: int, rng: np.random.Generator, *, mirrored: bool = False

@@ -70,7 +70,8 @@ def linearised_with_lambda(design: Design, replicates: int, *, rng: Seed = None)
     at the true parameters, over all the simulated data.
     """
     X, D, lam = design.X, design.D, float(np.squeeze(design.transform._value("lam")))
-    y, phi = design.draw(replicates, generator(rng))[0], np.array([design.centre, 1, design.A, lam])
+    y = design.draw(replicates, generator(rng))[0]
+    phi = np.array([design.centre, design.slope, design.A, lam])
     fits = fit_many(y, X, D, transform="box_cox", method="ml")
     estimates = np.column_stack([fits.coef, fits.area_variance, fits.parameter("lam")])
 

@@ -3,10 +3,10 @@
 Thirty areas fall in five groups that share a sampling variance. The dual power transform of y is
 normal with mean 0 and area variance A = 1, and the fitted model has an intercept alone. Every
 table has a row for each pattern of variances and each true λ. One seed gives every method the
-same data sets.
+same data sets. Keyword arguments change these settings, and default to the paper's values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,21 +14,25 @@ import numpy as np
 import pandas as pd
 
 from saelib._arrays import Array
-from saelib._errors import InputError, check_choice, check_count
+from saelib._errors import check_choice, check_count
 from saelib.area._many import ManyFits, fit_many
 from saelib.area._methods import METHODS as _STANDARD
 from saelib.area._methods import Method
 from saelib.resampling import Seed, run_blocks
 from saelib.resampling._draws import generator
+from saelib.studies._groups import five_groups
 from saelib.studies._simulated import Simulated
 from saelib.studies.sugasawa2015._printed import (
     BOOTSTRAP_REPLICATES,
     GROUPS,
+    LAMBDAS,
     MSE_REPLICATES,
     PATTERNS,
     SETTINGS,
 )
 from saelib.transforms import DualPower
+
+Patterns = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,10 @@ METHODS = {
 }
 
 
-def sampling_variances(pattern: str, m: int = 30) -> Array:
+def sampling_variances(pattern: str, m: int = 30, *, patterns: Patterns = PATTERNS) -> Array:
     """D for `m` areas, which must be a multiple of five."""
-    check_choice("pattern", pattern, PATTERNS)
-    if m <= 0 or m % 5:
-        raise InputError(f"m = {m} areas do not make five equal groups.")
-    return np.repeat(PATTERNS[pattern], m // 5)
+    check_choice("pattern", pattern, patterns)
+    return five_groups(patterns[pattern], m)
 
 
 def by_group(values: Array) -> Array:
@@ -67,9 +69,11 @@ def by_group(values: Array) -> Array:
     return values.reshape(*values.shape[:-1], len(GROUPS), -1).mean(axis=-1)
 
 
-def draw(D: Array, size: int, rng: np.random.Generator) -> Array:
+def draw(
+    D: Array, size: int, rng: np.random.Generator, *, A: float = 1.0, mean: float = 0.0
+) -> Array:
     """Transformed direct estimates, with a row for each data set."""
-    return np.sqrt(1 + D) * rng.standard_normal((size, len(D)))
+    return mean + np.sqrt(A + D) * rng.standard_normal((size, len(D)))
 
 
 def fit(y: Array, D: Array, method: str) -> ManyFits:
@@ -79,24 +83,33 @@ def fit(y: Array, D: Array, method: str) -> ManyFits:
     return fit_many(y, np.ones((len(D), 1)), D, transform=transform, method=METHODS[method])
 
 
+def _settings(patterns: Patterns, lambdas: Sequence[float]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([list(patterns), lambdas], names=SETTINGS.names)
+
+
 def _each_setting(
     work: Callable[[Array, float, int, np.random.Generator], Array],
     replicates: int,
     fits_each: int,
     rng: Seed,
     n_jobs: int,
+    m: int = 30,
+    patterns: Patterns = PATTERNS,
+    settings: pd.MultiIndex = SETTINGS,
 ) -> dict[tuple[str, float], Array]:
     rng, results = generator(rng), {}
-    for pattern, lam in SETTINGS:
-        D = sampling_variances(pattern)
+    for pattern, lam in settings:
+        D = sampling_variances(pattern, m, patterns=patterns)
         options = {"cells": len(D) * fits_each, "n_jobs": n_jobs}
         blocks = run_blocks(partial(work, D, lam), replicates, rng=rng, **options)
         results[pattern, lam] = np.concatenate(list(blocks))
     return results
 
 
-def _table(rows: list[Simulated], columns: list[str]) -> Simulated:
-    value = pd.DataFrame([row.value for row in rows], SETTINGS, columns)
+def _table(
+    rows: list[Simulated], columns: list[str], settings: pd.MultiIndex = SETTINGS
+) -> Simulated:
+    value = pd.DataFrame([row.value for row in rows], settings, columns)
     return Simulated(value, np.array([row.se for row in rows]), rows[0].replicates, rows[0].df)
 
 
@@ -112,26 +125,45 @@ class Estimation:
     gain: Simulated
 
 
-def estimation(method: str, replicates: int, *, rng: Seed = None, n_jobs: int = 1) -> Estimation:
-    """The mean estimates, the EBLUP's MSE, and its gain over the direct predictor h(y, λ̂)."""
+def estimation(
+    method: str,
+    replicates: int,
+    *,
+    A: float = 1.0,
+    mean: float = 0.0,
+    m: int = 30,
+    patterns: Patterns = PATTERNS,
+    lambdas: Sequence[float] = LAMBDAS,
+    rng: Seed = None,
+    n_jobs: int = 1,
+) -> Estimation:
+    """The mean estimates, the EBLUP's MSE, and its gain over the direct predictor h(y, λ̂).
+
+    `A` and `mean` are the variance and the mean of the areas' values on the transformed scale, and
+    `m` is the number of areas, a multiple of five. `patterns` maps each name to the sampling
+    variances of the five groups. The tables have a row for each pattern and each of the true
+    `lambdas`. The defaults are the paper's values.
+    """
+    settings = _settings(patterns, lambdas)
 
     def work(D: Array, lam: float, size: int, rng: np.random.Generator) -> Array:
-        z = draw(D, size, rng)
+        z = draw(D, size, rng, A=A, mean=mean)
         fits = fit(DualPower(lam).inverse(z), D, method)
         lam_hat = np.zeros(size) if method == "log" else fits.parameter("lam")
+        best = mean + A * (z - mean) / (A + D)
         errors = [
-            100 * by_group((predicted - z / (1 + D)) ** 2 + D / (1 + D))
+            100 * by_group((predicted - best) ** 2 + A * D / (A + D))
             for predicted in (fits.estimate(scale="transformed"), fits.transformed)
         ]
         return np.column_stack([lam_hat, fits.area_variance, 100 * fits.coef, *errors])
 
-    results = _each_setting(work, replicates, 1, rng, n_jobs).values()
+    results = _each_setting(work, replicates, 1, rng, n_jobs, m, patterns, settings).values()
     parts = [np.split(result, [3, 8], axis=1) for result in results]
     gains = [Simulated.of_means(lambda a, b: 100 * (1 - a / b), *part[1:]) for part in parts]
     return Estimation(
-        _table([Simulated.mean(part[0]) for part in parts], ["lam", "A", "mu"]),
-        _table([Simulated.mean(part[1]) for part in parts], GROUPS),
-        _table(gains, GROUPS),
+        _table([Simulated.mean(part[0]) for part in parts], ["lam", "A", "mu"], settings),
+        _table([Simulated.mean(part[1]) for part in parts], GROUPS, settings),
+        _table(gains, GROUPS, settings),
     )
 
 
@@ -177,20 +209,34 @@ class MseEstimation:
 
 
 def mse_estimation(
-    method: str, replicates: int, n_boot: int, *, rng: Seed = None, n_jobs: int = 1
+    method: str,
+    replicates: int,
+    n_boot: int,
+    *,
+    A: float = 1.0,
+    mean: float = 0.0,
+    m: int = 30,
+    patterns: Patterns = PATTERNS,
+    lambdas: Sequence[float] = LAMBDAS,
+    rng: Seed = None,
+    n_jobs: int = 1,
 ) -> MseEstimation:
-    """Apply estimator (19) to `replicates` data sets, with `n_boot` bootstrap samples for each."""
+    """Apply estimator (19) to `replicates` data sets, with `n_boot` bootstrap samples for each.
+
+    The settings of the design are those of `estimation`.
+    """
     check_count("n_boot", n_boot, 2)
+    settings = _settings(patterns, lambdas)
 
     def work(D: Array, lam: float, size: int, rng: np.random.Generator) -> Array:
-        y = DualPower(lam).inverse(draw(D, size, rng))
+        y = DualPower(lam).inverse(draw(D, size, rng, A=A, mean=mean))
         draws = 100 * by_group(five_term_draws(y, D, method, n_boot, rng))
         return np.stack([draws.mean(axis=1), draws.var(axis=1, ddof=1)], axis=1)
 
-    results = _each_setting(work, replicates, n_boot, rng, n_jobs).values()
+    results = _each_setting(work, replicates, n_boot, rng, n_jobs, m, patterns, settings).values()
     within = np.array([result[:, 1].mean(axis=0) for result in results])
     total = np.array([result[:, 0].var(axis=0, ddof=1) for result in results])
     between = np.maximum(total - within / n_boot, 0)
     paper_se = np.sqrt((between + within / BOOTSTRAP_REPLICATES) / MSE_REPLICATES)
-    mean = _table([Simulated.mean(result[:, 0]) for result in results], GROUPS)
-    return MseEstimation(mean, pd.DataFrame(paper_se, SETTINGS, GROUPS))
+    table = _table([Simulated.mean(result[:, 0]) for result in results], GROUPS, settings)
+    return MseEstimation(table, pd.DataFrame(paper_se, settings, GROUPS))

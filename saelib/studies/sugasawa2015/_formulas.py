@@ -86,11 +86,20 @@ class Example:
     D: Array
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> "Example":
-        """Sixty areas of pattern (c), with A = 2, β = (0.5, 1) and λ = 0.6."""
-        D = sampling_variances("c", 60)
-        X = np.column_stack([np.ones(60), rng.uniform(-2, 2, 60)])
-        return cls(kappa(rng.normal(X @ [0.5, 1], np.sqrt(2 + D)), LAM), X, D)
+    def draw(
+        cls,
+        rng: np.random.Generator,
+        *,
+        A: float = 2.0,
+        beta: tuple[float, float] = (0.5, 1.0),
+        lam: float = LAM,
+        m: int = 60,
+        pattern: str = "c",
+    ) -> "Example":
+        """By default, sixty areas of pattern (c), with A = 2, β = (0.5, 1) and λ = 0.6."""
+        D = sampling_variances(pattern, m)
+        X = np.column_stack([np.ones(m), rng.uniform(-2, 2, m)])
+        return cls(kappa(rng.normal(X @ beta, np.sqrt(A + D)), lam), X, D)
 
     def gls(self, A: float, z: Array, k: int = 1) -> Array:
         """Equation (4), or with `k` = 2 equation (21)."""

@@ -4,18 +4,20 @@ h(y; λ) = x′β + u + e, with u of variance A and e ~ N(0, D). The areas fall 
 equal size, and the areas of a group share one D.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from saelib._arrays import Array
-from saelib._errors import check_count
+from saelib._errors import check_choice, check_count
 from saelib.resampling import Seed, run_blocks
+from saelib.studies._groups import five_groups
 from saelib.studies.sugasawa2017._printed import GROUPS, PATTERNS
 from saelib.transforms import DualPower
 
 AUXILIARY_OBSERVATIONS = 10
+_SURVEY_VARIANCES = tuple(np.linspace(0.05, 0.4, len(GROUPS)).tolist())
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """True parameters. The area effects are normal, or t with `degrees` degrees of freedom."""
+    """True parameters. The area effects are normal, or t with `degrees` degrees of freedom.
+
+    Where D is estimated, each area has `n_auxiliary` further observations for that purpose.
+    """
 
     lam: float
     X: Array
@@ -37,9 +42,11 @@ class Design:
     A: float
     D: Array
     degrees: int | None = None
+    n_auxiliary: int = AUXILIARY_OBSERVATIONS
 
     @property
     def transform(self) -> DualPower:
+        """The true transformation."""
         return DualPower(self.lam)
 
     def draw(self, size: int, rng: np.random.Generator) -> Sample:
@@ -51,7 +58,7 @@ class Design:
             effect = rng.standard_t(self.degrees, shape) * np.sqrt(1 - 2 / self.degrees)
         theta = self.X @ self.beta + np.sqrt(self.A) * effect
         error = np.sqrt(self.D) * rng.standard_normal(shape)
-        extra = np.sqrt(self.D)[:, None] * rng.standard_normal((*shape, AUXILIARY_OBSERVATIONS))
+        extra = np.sqrt(self.D)[:, None] * rng.standard_normal((*shape, self.n_auxiliary))
         return Sample(kappa(theta), kappa(theta + error), kappa(extra))
 
     def posterior(self, y: Array) -> tuple[Array, Array]:
@@ -81,21 +88,56 @@ def _spread_covariate(areas: int) -> Array:
     return np.column_stack([np.ones(areas), x])
 
 
-def prediction_design(lam: float, *, A: float = 1.5, degrees: int | None = None) -> Design:
-    """Section 3.1, with evenly spread covariates for the paper's unpublished uniform draw."""
-    D = np.repeat([0.2, 0.4, 0.6, 0.8, 1.0], 6)
-    return Design(lam, _spread_covariate(30), (1.0, 1.0), A, D, degrees)
+def prediction_design(
+    lam: float,
+    *,
+    A: float = 1.5,
+    degrees: int | None = None,
+    beta: tuple[float, float] = (1.0, 1.0),
+    m: int = 30,
+    variances: Sequence[float] = (0.2, 0.4, 0.6, 0.8, 1.0),
+    n_auxiliary: int = AUXILIARY_OBSERVATIONS,
+) -> Design:
+    """Section 3.1, with evenly spread covariates for the paper's unpublished uniform draw.
+
+    The `m` areas fall into five equal groups, whose sampling variances are `variances`. The other
+    arguments are those of `Design`. The defaults are the paper's values.
+    """
+    D = five_groups(variances, m)
+    return Design(lam, _spread_covariate(m), beta, A, D, degrees, n_auxiliary)
 
 
-def mse_design(pattern: str, lam: float) -> Design:
-    """Section 3.2: thirty areas and no covariate. `pattern` is "a", "b" or "c"."""
-    return Design(lam, np.ones((30, 1)), (0.0,), 1.0, np.repeat(PATTERNS[pattern], 6))
+def mse_design(
+    pattern: str,
+    lam: float,
+    *,
+    A: float = 1.0,
+    mean: float = 0.0,
+    m: int = 30,
+    patterns: Mapping[str, Sequence[float]] = PATTERNS,
+    n_auxiliary: int = AUXILIARY_OBSERVATIONS,
+) -> Design:
+    """Section 3.2, in which the `m` areas share one `mean` and there is no covariate.
+
+    `patterns` maps each name to the sampling variances of the five groups, and `pattern` chooses
+    one of them. The defaults are the paper's values, and its patterns are "a", "b" and "c".
+    """
+    check_choice("pattern", pattern, patterns)
+    D = five_groups(patterns[pattern], m)
+    return Design(lam, np.ones((m, 1)), (mean,), A, D, n_auxiliary=n_auxiliary)
 
 
-def survey_design(areas: int) -> Design:
+def survey_design(
+    areas: int,
+    *,
+    lam: float = 0.2,
+    A: float = 0.5,
+    beta: tuple[float, float] = (2.0, 1.0),
+    variances: Sequence[float] = _SURVEY_VARIANCES,
+) -> Design:
     """Not in the paper: skewed data with a useful covariate. `areas` is a multiple of five."""
-    D = np.repeat(np.linspace(0.05, 0.4, len(GROUPS)), areas // len(GROUPS))
-    return Design(0.2, _spread_covariate(areas), (2.0, 1.0), 0.5, D)
+    D = five_groups(variances, areas)
+    return Design(lam, _spread_covariate(areas), beta, A, D)
 
 
 def by_group(values: Array) -> Array:

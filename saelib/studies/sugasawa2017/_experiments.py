@@ -36,6 +36,7 @@ from saelib.transforms import DualPower
 
 # Saved notebooks reach the designs and the printed tables through this module.
 __all__ = [
+    "AUXILIARY_OBSERVATIONS",
     "PATTERNS",
     "Design",
     "delta_method_trap",
@@ -85,7 +86,7 @@ def prediction_errors(
     def by_area(mean: Array) -> Array:
         return by_group(100 * np.stack([np.sqrt(mean[0]), np.abs(mean[1])]))
 
-    cells = len(design.D) * AUXILIARY_OBSERVATIONS
+    cells = len(design.D) * design.n_auxiliary
     runs = simulate(work, replicates, cells=cells, rng=rng, n_jobs=n_jobs)
     groups = Simulated.of_means(lambda mean: by_area(mean).mean(axis=-1), runs)
     areas = Simulated.of_means(by_area, runs)

@@ -24,9 +24,8 @@ DIRECT = {"Direct": comparison.mean_methods()["Direct"]}
         ("lognormal", stats.lognorm(np.sqrt(np.log(5 / 3)), scale=np.sqrt(3 / 5))),
     ],
 )
-def test_both_laws_have_the_same_mean_and_variance(errors, law, monkeypatch):
-    monkeypatch.setattr(comparison, "AREA_SD", 0)
-    w = comparison.draw_population(FRAME, errors, 3)["y"] / FRAME["x"]
+def test_both_laws_have_the_same_mean_and_variance(errors, law):
+    w = comparison.draw_population(FRAME, errors, 3, area_sd=0)["y"] / FRAME["x"]
     np.testing.assert_allclose(law.stats(), [1, 2 / 3])
     assert stats.kstest(w, law.cdf).pvalue > 1e-4
 
