@@ -54,7 +54,8 @@ def transformation(y: float = 3.0) -> pd.DataFrame:
 def integrability() -> pd.Series:
     """The least share of a polynomial bound in z that each derivative in (A.3) leaves unused.
 
-    The bounds are λ|z|³/3, |z|³/3 and z². A normal z has every moment, so they imply (A.3).
+    The bounds are ``λ|z|³/3``, ``|z|³/3`` and ``z²``. A normal z has every moment, so they imply
+    (A.3).
     """
     z, lam = np.geomspace(0.5, 100, 40)[:, None], np.array([0.2, 0.6, 1.0, 2.0])
     z = np.concatenate([-z, z])
