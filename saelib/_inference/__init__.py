@@ -30,7 +30,14 @@ from saelib._inference.intervals import (
 from saelib._inference.normal import NormalRequest, NormalTask
 from saelib._inference.outcome import check_outcome
 from saelib._inference.prediction import Context, Prediction, prediction_table
-from saelib._inference.predictors import PREDICTORS, Predictor, check_switch, conditional_mean
+from saelib._inference.predictors import (
+    PREDICTORS,
+    Predictor,
+    check_switch,
+    conditional_mean,
+    naive,
+    slud_maiti,
+)
 from saelib._inference.request import Request
 from saelib._inference.resampled_mse import FORMS
 from saelib._inference.residuals import (
@@ -77,6 +84,7 @@ __all__ = [
     "limit_reached",
     "limit_remarks",
     "matched_interval",
+    "naive",
     "normal_interval",
     "origin",
     "parameter_count",
@@ -86,6 +94,7 @@ __all__ = [
     "residual_table",
     "residuals_of",
     "simulated_values",
+    "slud_maiti",
     "solve",
     "squared_error",
     "taylor_formula",

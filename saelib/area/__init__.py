@@ -1,15 +1,20 @@
 """Area-level models, with a folder for each family."""
 
-from saelib.area._fay_herriot import METHODS as METHODS
 from saelib.area._fay_herriot import (
+    METHODS as METHODS,
+    Estimates as Estimates,
     FayHerriotFit,
     ManyFits,
+    Method as Method,
     SplineCheck,
+    arcsine_terms as arcsine_terms,
+    estimate as estimate,
     fay_herriot,
     fit_many,
     spline_check,
 )
 from saelib.area._fit import AreaFit as AreaFit
+from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
 
 __all__ = [

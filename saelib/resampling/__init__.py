@@ -6,9 +6,7 @@ with the number of replicates.
 """
 
 from saelib.resampling._blocks import run_blocks
-from saelib.resampling._draws import Seed
-from saelib.resampling._draws import generator as generator
-from saelib.resampling._draws import rank_ids as rank_ids
+from saelib.resampling._draws import Seed, generator as generator, rank_ids as rank_ids
 from saelib.resampling._settings import settings
 
 __all__ = ["Seed", "run_blocks", "settings"]

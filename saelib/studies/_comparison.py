@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from saelib._arrays import Array
 from saelib._errors import InputError
+from saelib._numerics import Array
 from saelib.studies._simulated import Simulated, aligned
 
 LEVEL = 0.001

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
-from saelib.transforms._quadrature import hermite_rule
+from saelib._numerics import Array, hermite_rule
 
 Function = Callable[[Any], Any]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from saelib._arrays import Array
 from saelib._errors import InputError
+from saelib._numerics import Array
 
 
 def five_groups(variances: ArrayLike, m: int) -> Array:

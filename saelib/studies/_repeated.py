@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import InputError, SaeWarning, check_count, named
+from saelib._numerics import Array
 from saelib.resampling import Seed, run_blocks
 from saelib.studies._simulated import Simulated
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import InputError, check_count
+from saelib._numerics import Array
 
 _LABELLED = (pd.Series, pd.DataFrame)
 

@@ -8,12 +8,10 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from saelib import InputError, read_table
-from saelib._files import cells as _cells
-from saelib._files import delimited as _delimited
+from saelib._files import cells as _cells, delimited as _delimited
 from saelib._files.cells import Cells
 from saelib._files.values import Column
 

@@ -9,9 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from saelib import InputError, SaeWarning, datasets, read_table
-from saelib._files import cells as _cells
-from saelib._files import chunks as _chunks
-from saelib._files import read as _read
+from saelib._files import cells as _cells, chunks as _chunks, read as _read
 
 CLEAN = "id,name,income,n\n01001,Zürich,1234.5,12000\n01002,NA,-0.25,950\n02001,Köln,7.125,3\n"
 GERMAN = "id;name;income;n\n01001;Zürich;1.234,5;12.000\n01002;NA;-0,25;950\n02001;Köln;7,125;3\n"

@@ -7,11 +7,8 @@ from scipy import integrate, stats
 
 from saelib.area import fit_many
 from saelib.studies._dual_power_likelihood import log_density, ml_limits, outcomes
-from saelib.studies.sugasawa2015 import _formulas as first
-from saelib.studies.sugasawa2015 import _proof_steps as steps
-from saelib.studies.sugasawa2017 import _formulas as second
-from saelib.studies.sugasawa2017 import _lemma as lemma
-from saelib.studies.sugasawa2017 import _statements as said
+from saelib.studies.sugasawa2015 import _formulas as first, _proof_steps as steps
+from saelib.studies.sugasawa2017 import _formulas as second, _lemma as lemma, _statements as said
 from saelib.studies.sugasawa2017._printed import GROUPS, prediction_table
 from saelib.transforms import DualPower
 

@@ -9,8 +9,7 @@ from unittest.mock import Mock
 import nbformat
 import pytest
 from IPython.core.inputtransformer2 import TransformerManager
-from nbformat.v4 import new_code_cell as code
-from nbformat.v4 import new_markdown_cell as text
+from nbformat.v4 import new_code_cell as code, new_markdown_cell as text
 
 from tools.notebooks import main
 from tools.plain_notebooks import plain_notebooks

@@ -7,8 +7,12 @@ biases. The printed figures are in `TABLE_1` to `TABLE_3`.
 
 from saelib.studies.berg2014._design import DEPARTURES, Design, Runs, simulate
 from saelib.studies.berg2014._printed import REPLICATES, SETS, TABLE_1, TABLE_2, TABLE_2_SE, TABLE_3
-from saelib.studies.berg2014._theory import Samples, linear_predictors, variance_range
-from saelib.studies.berg2014._theory import simulate as simulate_samples
+from saelib.studies.berg2014._theory import (
+    Samples,
+    linear_predictors,
+    simulate as simulate_samples,
+    variance_range,
+)
 
 __all__ = [
     "DEPARTURES",

@@ -13,19 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma, ndtri, polygamma
 
-from saelib._arrays import Array
 from saelib._errors import InputError, check_choice, check_count
+from saelib._numerics import Array
 from saelib.resampling import Seed, run_blocks
 from saelib.studies._simulated import Simulated
 from saelib.studies.berg2014 import _printed as paper
 from saelib.transforms import Log
-from saelib.unit._areas import Areas
-from saelib.unit._averages import Average
-from saelib.unit._bootstrap import Request, Result
-from saelib.unit._indicators import Indicator
-from saelib.unit._model import Model
-from saelib.unit._population import Block, Population
-from saelib.unit._reml import Sample
+from saelib.unit import predictor_of_means
 
 
 class _Layout:
@@ -127,18 +121,8 @@ class Design:
 
 def score(x: Array, y: Array, layout: _Layout = _PAPER) -> dict[str, Array]:
     """Fit the lognormal model to the sample of each row of y, and compare with the true means."""
-    codes, sampled, m = layout.codes, layout.sampled, layout.m
     X = np.column_stack([np.ones_like(x), x])
-    sample = Sample(X[sampled], codes[sampled])
-    rest = [Block(sample.to_coef.T @ X[~sampled].T, codes[~sampled])]
-    sizes = layout.sizes.astype(float)
-    population = Population(pd.RangeIndex(m), sizes, np.arange(m), sample.n, True, rest)
-    model = Model(sample, True, Log(), y[:, sampled])
-    areas = Areas(model.fit(), population)
-
-    def predict(**options: Any) -> Result:
-        return Average(model, areas, Indicator("mean"), Request(**options)).predict()
-
+    predict = predictor_of_means(X, layout.codes, layout.sampled, y, Log())
     truth, eb = np.add.reduceat(y, layout.starts, axis=1) / layout.sizes, predict()
     return {
         "truth": truth,

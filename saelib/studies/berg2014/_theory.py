@@ -10,14 +10,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
-from saelib.resampling import Seed, run_blocks
-from saelib.resampling._draws import generator
+from saelib._numerics import Array
+from saelib.resampling import Seed, generator, run_blocks
 from saelib.studies._simulated import Simulated
 from saelib.studies.berg2014._design import Design
 from saelib.transforms import Identity
-from saelib.unit import nested_error
-from saelib.unit._reml import Sample, estimate
+from saelib.unit import Sample, estimate, nested_error
 
 _SHARED = 50  # samples for each draw of the covariates
 

@@ -13,14 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from saelib._arrays import Array
-from saelib.area._analytic import arcsine_terms, linear_terms
-from saelib.area._estimates import Estimates, estimate
-from saelib.area._gls import Design
-from saelib.area._methods import METHODS
-from saelib.area._predictors import conditional_mean, naive, slud_maiti
-from saelib.resampling import Seed, run_blocks
-from saelib.resampling._draws import generator
+from saelib._inference import conditional_mean, naive, slud_maiti
+from saelib._numerics import Array
+from saelib.area import METHODS, Design, Estimates, arcsine_terms, estimate
+from saelib.resampling import Seed, generator, run_blocks
 from saelib.studies._simulated import Simulated
 from saelib.transforms import Arcsine
 
@@ -93,7 +89,7 @@ def _block(
         for name, predictor in _PREDICTORS.items():
             error[f"{name}.{label}"] = predictor(e) - truth
         terms = arcsine_terms(e)
-        mse[f"NBT.{label}"] = linear_terms(e).total()[0]
+        mse[f"NBT.{label}"] = e.eblup_terms().total()[0]
         mse[f"M1.{label}"] = terms.M1
         mse[f"Ms.{label}"], events[f"fallback.{label}"] = terms.total()
         excess = printed_excess(e.synthetic, e.A, e.B, e.A_variance)
@@ -180,7 +176,7 @@ def simulate_terms(
     B = D / (A + D)
 
     def M1(eta: float, A: float) -> Array:
-        return _SCALE._unexplained_variance(np.array(eta), np.array(A), np.array(D / (A + D)), 0)
+        return _SCALE.unexplained_variance(np.array(eta), np.array(A), np.array(D / (A + D)), 0)
 
     step = 1e-5
     by_eta = (M1(eta + step, A) - M1(eta - step, A)) / (2 * step)

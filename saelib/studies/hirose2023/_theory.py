@@ -15,11 +15,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from saelib._arrays import Array
 from saelib._errors import InputError
+from saelib._numerics import Array
 from saelib.area import fit_many
-from saelib.resampling import Seed, run_blocks
-from saelib.resampling._draws import generator
+from saelib.resampling import Seed, generator, run_blocks
 from saelib.studies._simulated import Simulated
 
 A, ETA = 0.5, 0.5
@@ -254,7 +253,7 @@ def adjustments(
     all_D = np.resize(D, m)
     z = generator(rng).normal(eta, np.sqrt(A + all_D), (replicates, m))
     reml, yl, hl = (
-        fit_many(z, np.ones((m, 1)), all_D, method=name)._estimates.A
+        fit_many(z, np.ones((m, 1)), all_D, method=name).area_variance_by_area
         for name in ("reml", "reml_yl", "reml_hl")
     )
     labels = ["YL", *(f"HL, {label}" for label in _labels(D))]

@@ -16,11 +16,10 @@ import pandas as pd
 from scipy import stats
 
 from saelib import InputError, direct, fay_herriot, link_model, nested_error, smooth_variances
-from saelib._arrays import Array
 from saelib._errors import check_choice, check_count
+from saelib._numerics import Array
 from saelib.datasets import load_swiss
-from saelib.resampling import Seed
-from saelib.resampling._draws import generator
+from saelib.resampling import Seed, generator
 from saelib.studies import swiss
 from saelib.studies._repeated import Design, Estimator, Study, repeat
 from saelib.studies._simulated import Simulated

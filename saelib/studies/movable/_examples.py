@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from saelib import datasets
-from saelib._arrays import Array
-from saelib.area import FayHerriotFit, fay_herriot
-from saelib.area._gls import gls
+from saelib._inference import description_of
+from saelib._numerics import Array
+from saelib.area import FayHerriotFit, fay_herriot, gls
 from saelib.studies.movable._figure import MovableFigure, Panel, Series, Slider
 from saelib.transforms import DualPower
 
@@ -25,7 +25,11 @@ def shrinkage_figure() -> MovableFigure:
     """The best linear unbiased predictor on the milk data, as A and a factor on every D vary."""
     milk = datasets.load_milk().sort_values(["major_area", "direct_estimate"], kind="stable")
     fit = fay_herriot("direct_estimate ~ C(major_area)", milk, se="std_error")
-    fitted, y, se = fit._estimates, milk["direct_estimate"].to_numpy(), milk["std_error"].to_numpy()
+    fitted, y, se = (
+        description_of(fit).estimates,
+        milk["direct_estimate"].to_numpy(),
+        milk["std_error"].to_numpy(),
+    )
     variances = fit.area_variance * A_FACTORS
     A = np.repeat(variances, len(D_FACTORS))[:, None]
     D = np.tile(D_FACTORS, len(A_FACTORS))[:, None] * se**2

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.figure import Figure
 
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.report import COLORS
 
 # A panel is about as wide as a phone, so that its type keeps its size there.

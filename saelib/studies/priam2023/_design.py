@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import SaeWarning
+from saelib._numerics import Array
 from saelib.area import fit_many
 from saelib.resampling import Seed, run_blocks
 from saelib.studies._simulated import Simulated
-from saelib.transforms import DualPower, Log, Logit, SinhArcsinh, Transform
+from saelib.transforms import DualPower, Log, Logit, SinhArcsinh, Transform, as_transform
 
 Options = Mapping[str, Mapping[str, Any]]
 
@@ -126,7 +126,9 @@ def _per_cent(samples: pd.DataFrame) -> Simulated:
 
 def _least_mse(design: Design) -> Array:
     B = design.D / (design.A + design.D)
-    return design.transform._unexplained_variance(design.eta, np.full(design.m, design.A), B, 1e-6)
+    return as_transform(design.transform).unexplained_variance(
+        design.eta, np.full(design.m, design.A), B, 1e-6
+    )
 
 
 def compare(

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import integrate, stats
 
 from saelib import transforms as t
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.area import fit_many
 from saelib.studies._simulated import Simulated
 

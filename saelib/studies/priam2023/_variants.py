@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.area import fit_many
-from saelib.resampling import Seed, run_blocks
-from saelib.resampling._draws import generator
+from saelib.resampling import Seed, generator, run_blocks
 from saelib.studies._simulated import Simulated
 from saelib.studies.priam2023._design import Design
-from saelib.transforms import BoxCox
+from saelib.transforms import BoxCox, as_transform
 
 
 def bootstrap_moments(design: Design, n_boot: int, *, rng: Seed = None) -> dict[str, Simulated]:
@@ -40,7 +39,7 @@ def estimated_lambda(design: Design, replicates: int, *, rng: Seed = None) -> pd
     λ is ``known`` or ``estimated``, and in the last column ρ is applied, without its terms in λ.
     """
     h = design.transform
-    free, level = h._with({"lam": None}), h.normal_mean(design.eta, design.A)
+    free, level = as_transform(h).at({"lam": None}), h.normal_mean(design.eta, design.A)
 
     def work(size: int, rng: np.random.Generator) -> Array:
         y, best = design.draw(size, rng, mirrored=True)
@@ -69,7 +68,7 @@ def linearised_with_lambda(design: Design, replicates: int, *, rng: Seed = None)
     and λ one at a time, as printed, and ``joint`` inverts them together. The derivatives are taken
     at the true parameters, over all the simulated data.
     """
-    X, D, lam = design.X, design.D, float(np.squeeze(design.transform._value("lam")))
+    X, D, lam = design.X, design.D, float(np.squeeze(as_transform(design.transform).value("lam")))
     y = design.draw(replicates, generator(rng))[0]
     phi = np.array([design.centre, design.slope, design.A, lam])
     fits = fit_many(y, X, D, transform="box_cox", method="ml")

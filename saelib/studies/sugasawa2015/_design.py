@@ -13,13 +13,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
 from saelib._errors import check_choice, check_count
-from saelib.area._many import ManyFits, fit_many
-from saelib.area._methods import METHODS as _STANDARD
-from saelib.area._methods import Method
-from saelib.resampling import Seed, run_blocks
-from saelib.resampling._draws import generator
+from saelib._numerics import Array
+from saelib.area import METHODS as _STANDARD, ManyFits, Method, fit_many
+from saelib.resampling import Seed, generator, run_blocks
 from saelib.studies._groups import five_groups
 from saelib.studies._simulated import Simulated
 from saelib.studies.sugasawa2015._printed import (
@@ -183,7 +180,7 @@ def five_term_draws(
     V = A + D
     B = D / V
     z = mu + np.sqrt(V) * rng.standard_normal(V.shape)
-    refit = fit(DualPower()._with({"lam": lam}).inverse(z), D, method)
+    refit = fit(DualPower().at({"lam": lam}).inverse(z), D, method)
     known = fit_many(z, np.ones((len(D), 1)), D, method=METHODS[method])
     best, A_star = z - B * (z - mu), refit.area_variance[:, None]
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from saelib._arrays import Array
+from saelib._numerics import Array, hermite_rule
 from saelib.area import fit_many
 from saelib.studies._dual_power_likelihood import (
     Function,
@@ -25,7 +25,6 @@ from saelib.studies._dual_power_likelihood import (
 from saelib.studies.sugasawa2015._design import sampling_variances
 from saelib.studies.sugasawa2015._theory import h_lambda
 from saelib.transforms import DualPower
-from saelib.transforms._quadrature import hermite_rule
 
 LAM = 0.6
 

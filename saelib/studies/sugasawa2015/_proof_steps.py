@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.area import fit_many
 from saelib.resampling import Seed, run_blocks
 from saelib.studies._dual_power_likelihood import h, kappa, log_density, outcomes, scores, slope

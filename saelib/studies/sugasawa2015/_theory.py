@@ -6,12 +6,11 @@ The design is that of the paper's simulations, in which the mean is 0 and A = 1 
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
+from saelib._numerics import Array, hermite_rule
 from saelib.area import fit_many
 from saelib.resampling import Seed, run_blocks
 from saelib.studies.sugasawa2015._design import draw, fit, five_term_draws
 from saelib.transforms import DualPower
-from saelib.transforms._quadrature import hermite_rule
 
 
 def h_lambda(z: Array, lam: float) -> Array:

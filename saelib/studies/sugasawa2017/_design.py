@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saelib._arrays import Array
 from saelib._errors import check_choice, check_count
+from saelib._numerics import Array
 from saelib.resampling import Seed, run_blocks
 from saelib.studies._groups import five_groups
 from saelib.studies.sugasawa2017._printed import GROUPS, PATTERNS

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.area import fit_many
 from saelib.resampling import Seed
 from saelib.studies._simulated import Simulated

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from saelib._arrays import Array
+from saelib._numerics import Array, hermite_rule
 from saelib.studies._dual_power_likelihood import (
     h,
     kappa,
@@ -19,7 +19,6 @@ from saelib.studies._dual_power_likelihood import (
     side_by_side,
     slope,
 )
-from saelib.transforms._quadrature import hermite_rule
 
 
 @dataclass(frozen=True)

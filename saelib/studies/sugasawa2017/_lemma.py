@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.studies._dual_power_likelihood import log_density, ml_limits, outcomes
 from saelib.studies._simulated import Simulated
 

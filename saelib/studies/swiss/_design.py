@@ -12,10 +12,9 @@ import pandas as pd
 from scipy import stats
 
 from saelib import InputError, fay_herriot, nested_error
-from saelib._arrays import Array
+from saelib._numerics import Array
 from saelib.datasets import load_swiss
-from saelib.resampling import Seed
-from saelib.resampling._draws import generator
+from saelib.resampling import Seed, generator
 from saelib.studies._repeated import Design, Estimator, Study, repeat
 from saelib.transforms import Log
 

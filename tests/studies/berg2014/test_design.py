@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import saelib
-from saelib.studies.berg2014 import _design as study
-from saelib.studies.berg2014 import _printed as paper
+from saelib.studies.berg2014 import _design as study, _printed as paper
 
 
 def test_the_design_has_the_papers_sizes():

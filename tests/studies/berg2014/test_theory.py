@@ -7,8 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from saelib.studies import Simulated
-from saelib.studies.berg2014 import _design as study
-from saelib.studies.berg2014 import _theory as theory
+from saelib.studies.berg2014 import _design as study, _theory as theory
 
 DESIGN = study.Design.printed(4)
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from saelib.area import fit_many
-from saelib.studies.priam2023 import _design as study
-from saelib.studies.priam2023 import _formulas as formulas
+from saelib.studies.priam2023 import _design as study, _formulas as formulas
 from saelib.transforms import Identity, Logit, SinhArcsinh
 
 

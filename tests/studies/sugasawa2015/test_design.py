@@ -4,9 +4,7 @@ import pytest
 from saelib import InputError
 from saelib.area import fit_many
 from saelib.studies import Simulated
-from saelib.studies.sugasawa2015 import _design as study
-from saelib.studies.sugasawa2015 import _printed as printed
-from saelib.studies.sugasawa2015 import _theory as theory
+from saelib.studies.sugasawa2015 import _design as study, _printed as printed, _theory as theory
 from saelib.transforms import DualPower
 
 D = study.sampling_variances("b")
