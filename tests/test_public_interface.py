@@ -5,6 +5,7 @@
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import saelib
@@ -26,6 +27,7 @@ def arguments(function):
         if p.name != "self" and not p.name.startswith("_"):
             position = f"{place}:" if p.kind is p.POSITIONAL_OR_KEYWORD else ""
             default = "" if p.default is p.empty else f"={p.default!r}"
+            default = re.sub(r" at 0x\w+", "", default)
             yield f"{position}{p.name}{default}".replace(" ", "")
 
 

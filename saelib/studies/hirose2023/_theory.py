@@ -257,6 +257,8 @@ def adjustments(
         for name in ("reml", "reml_yl", "reml_hl")
     )
     labels = ["YL", *(f"HL, {label}" for label in _labels(D))]
-    added = pd.DataFrame(m * (np.hstack([yl, hl[:, : len(D)]]) - reml), columns=labels)
+    added = pd.DataFrame(
+        m * (np.hstack([yl[:, :1], hl[:, : len(D)]]) - reml[:, :1]), columns=labels
+    )
     printed = np.append(0, 2 / ((A + all_D) ** -2).sum() / (A + D))
     return pd.Series(m * printed, labels), Simulated.mean(added)
