@@ -16,11 +16,13 @@ __all__ = [
     "load_covid",
     "load_crop_counties",
     "load_crop_segments",
+    "load_lucas",
     "load_milk",
     "load_prefecture_outlines",
     "load_prefectures",
     "load_sfie",
     "load_swiss",
+    "load_us_counties",
 ]
 
 _COVID_DATES = ("2021-04-21", "2020-03-19")
@@ -31,7 +33,9 @@ def _read(name: str) -> pd.DataFrame:
     package = Path(__file__).resolve().parent
     packed = package / "_data"
     folder = packed if packed.is_dir() else package.parent / "data"
-    return pd.read_csv(folder / f"{name}.csv", dtype={"pref_code": str}, encoding="utf-8")
+    return pd.read_csv(
+        folder / f"{name}.csv", dtype={"pref_code": str, "fips": str}, encoding="utf-8"
+    )
 
 
 def load_milk() -> pd.DataFrame:
@@ -265,3 +269,53 @@ def load_swiss() -> pd.DataFrame:
     26
     """
     return _read("swiss_municipalities")
+
+
+def load_lucas() -> pd.DataFrame:
+    """All 25,357 single-family homes sold in Lucas County, Ohio, from 1993 to 1998.
+
+    From the Lucas County Auditor, by way of the R package ``spData``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sale.
+
+        - ``price``: the price of the sale.
+        - ``assessed_value``: the assessed value. It nearly equals the price, so a model that
+          uses it looks better than it would with ordinary covariates.
+        - ``living_area``, ``lot_size``: the sizes of the home and its lot, probably in square feet.
+        - ``year_built``, ``sale_year``: the years in which it was built and sold.
+        - ``rooms``: its number of rooms.
+        - ``garage``: 1 if it has a garage, and otherwise 0.
+        - ``x``, ``y``: metres east and north on the Ohio North State Plane (EPSG 2834).
+
+    Examples
+    --------
+    >>> load_lucas().shape
+    (25357, 10)
+    """
+    return _read("lucas_house_sales")
+
+
+def load_us_counties() -> pd.DataFrame:
+    """Turnout in 3,107 counties of the United States at the presidential election of 1980.
+
+    From Pace and Barry (1997), by way of the R package ``spData``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each county. The figures are per person of voting age.
+
+        - ``fips``: the county's code as text. Its first two digits are the state.
+        - ``turnout``: votes cast. It exceeds 1 in a few counties.
+        - ``college``: a measure of education, which is too high to count college degrees.
+        - ``homeownership``, ``income``: home ownership and income.
+
+    Examples
+    --------
+    >>> load_us_counties()["fips"].iloc[0]
+    '01001'
+    """
+    return _read("us_counties_1980")

@@ -21,6 +21,8 @@ TABLES = {
     "covid_pcr_2021_04_21": (datasets.load_covid, 47),
     "covid_pcr_2020_03_19": (partial(datasets.load_covid, "2020-03-19"), 47),
     "swiss_municipalities": (datasets.load_swiss, 2896),
+    "lucas_house_sales": (datasets.load_lucas, 25357),
+    "us_counties_1980": (datasets.load_us_counties, 3107),
 }
 
 

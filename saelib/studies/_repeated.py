@@ -24,7 +24,7 @@ _COLUMNS = ["estimate", "lower", "upper"]
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What `repeat` found.
+    """What rival estimators said about the same repeated samples.
 
     Attributes
     ----------
