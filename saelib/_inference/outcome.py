@@ -35,6 +35,7 @@ def _not_undone(transform: Family, y: Array) -> Mask:
     failed = np.zeros(y.shape, dtype=bool)
     if present.any() and not transform.free and not isinstance(transform, Identity):
         values = y[present]
+        transform = transform.scaled_to(values[None])
         with np.errstate(all="ignore"):
             z = transform.forward(values)
             error = np.abs(transform.inverse(z) - values)

@@ -84,6 +84,6 @@ def _beyond_range(share: Array, areas: pd.Index) -> Notes:
         warn(
             f"In {named('area', areas[flagged])}, up to {share.max():.1%} of the model's "
             "distribution lies where the transformation has no inverse, and was held at its edge. "
-            "The estimates depend on that policy; 'dual_power' and 'logit' need none."
+            "The estimates depend on that policy; 'scaled_dual_power' and 'logit' need none."
         )
     return {"over 0.1% of the distribution lies where h has no inverse": flagged}

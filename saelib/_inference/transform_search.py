@@ -70,9 +70,11 @@ def limit_remarks(
     likelihood: TransformLikelihood, fitted: Family, names: tuple[str, ...]
 ) -> list[str]:
     values = {name: fitted.value(name)[0, 0] for name in names}
+    unscaled = getattr(fitted, "scale", None) == 1
+    rescale = "the scaled form of the transformation (scale='geometric'), " if unscaled else ""
     return [
         f"The estimate of {name}, {value:.4g}, is at the {end} of its range, so the data do not "
-        "settle it. Try another unit for y, a fixed value, or another transformation."
+        f"settle it. Try {rescale}a fixed value or another transformation."
         for name, value in values.items()
         if (end := limit_reached(likelihood.range(fitted, name), value))
     ]

@@ -106,7 +106,7 @@ class AreaModel(NormalModel):
             )
 
     def select(self, rows: Rows) -> Self:
-        return replace(self, error=self.error.select(rows))
+        return replace(self, transform=self.transform.select(rows), error=self.error.select(rows))
 
     def profile(self, y: Array) -> Profile:
         return Profile(self.for_search().estimate, self.error, y)

@@ -170,7 +170,8 @@ def plot_profile(
     --------
     >>> import saelib
     >>> milk = saelib.datasets.load_milk()
-    >>> fit = saelib.fay_herriot("direct_estimate ~ 1", milk, se="std_error", transform="box_cox")
+    >>> formula = "direct_estimate ~ 1"
+    >>> fit = saelib.fay_herriot(formula, milk, se="std_error", transform="scaled_box_cox")
     >>> ax = plot_profile(fit)
     """
     if not isinstance(fit, FayHerriotFit):

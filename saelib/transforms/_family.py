@@ -94,6 +94,10 @@ class Family(Transform):
 
     def prepared(self, y: Array) -> Self:
         """The transformation with any setting that it takes from the data."""
+        return self.scaled_to(y)
+
+    def scaled_to(self, y: Array) -> Self:
+        """The part of `prepared` without which h has no value: a scale for each row of y."""
         return self
 
     # The integrals
@@ -151,7 +155,7 @@ class Family(Transform):
 
     @property
     def _columns(self) -> dict[str, Array]:
-        values = {name: getattr(self, name, None) for name in _PARAMETERS}
+        values = {name: getattr(self, name, None) for name in (*_PARAMETERS, "scale")}
         return {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
     def _cases(self, *arrays: ArrayLike) -> tuple[tuple[int, ...], Kappa, list[Array]]:
@@ -198,6 +202,8 @@ def mean_by_exponentials(h: Family, mean: Array, variance: Array, terms: int) ->
 
 def describe(h: Family, estimated: tuple[str, ...]) -> str:
     rounded = h.at({name: float(f"{h.value(name)[0, 0]:.4g}") for name in estimated})
+    if isinstance(scale := getattr(h, "scale", None), float):
+        rounded = rounded.at({"scale": float(f"{scale:.4g}")})
     return repr(rounded) + (f", {' and '.join(estimated)} estimated" if estimated else "")
 
 

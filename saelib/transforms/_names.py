@@ -1,6 +1,7 @@
 """From what a user passes as ``transform=`` to a transformation that is ready for the data."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from saelib._errors import InputError, check_choice
@@ -18,6 +19,8 @@ TRANSFORMS: dict[str, Callable[[], Family]] = {
     "logit": Logit,
     "dual_power": DualPower,
     "box_cox": BoxCox,
+    "scaled_dual_power": partial(DualPower, scale="geometric"),
+    "scaled_box_cox": partial(BoxCox, scale="geometric"),
 }
 
 

@@ -54,9 +54,15 @@ def line(slope: Any, intercept: Any = 0) -> Piece:
     )
 
 
-def log(shift: Any = 0) -> Piece:
+def divide(scale: Any) -> Piece:
+    return Piece(lambda x: x / scale, lambda z: z * scale, lambda x: -np.log(scale))
+
+
+def log(shift: Any = 0, scale: Any = 1) -> Piece:
     return Piece(
-        lambda x: np.log(x + shift), lambda z: np.exp(z) - shift, lambda x: -np.log(x + shift)
+        lambda x: np.log((x + shift) / scale),
+        lambda z: np.exp(z) * scale - shift,
+        lambda x: -np.log(x + shift),
     )
 
 

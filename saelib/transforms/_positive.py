@@ -11,6 +11,7 @@ from saelib._numerics import Array, floats
 from saelib.transforms import _pieces as pieces
 from saelib.transforms._family import CEILING, Domain, SearchRange, check_parameter
 from saelib.transforms._pieces import Chain, Piece
+from saelib.transforms._scaled import Scaled
 
 _LARGEST_EXPONENT = 60  # of y^λ, whose fourth power the likelihood needs
 _SMALLEST_EXPONENT = -14  # of y^λ in y^λ − 1, which then keeps ten digits of it
@@ -21,16 +22,16 @@ class _Shifted(Chain):
 
     shift: float | None
 
-    def _log(self, y: ArrayLike) -> Array:
-        return np.log(floats(y) + self.value("shift"))
-
     @property
     def domain(self) -> Domain:
         if self.shift is None:
             return Domain()
+        scale = getattr(self, "scale", 1)
+        kept = "" if np.all(scale == 1) else f", scale={scale!r}"
         advice = (
             f"The transformation needs y + shift > 0: use transform={type(self).__name__}"
-            "(shift=...) to move the values, or leave y empty to treat those areas as unsampled."
+            f"(shift=...{kept}) to move the values, or leave y empty to treat those areas as "
+            "unsampled."
         )
         return Domain(-self.shift, advice=advice)
 
@@ -65,8 +66,18 @@ class Log(_Shifted):
         return np.exp(2 * (mean + A)) * -np.expm1(-A * B)
 
 
-@dataclass(frozen=True)
-class DualPower(_Shifted):
+class _ShiftedPower(Scaled, _Shifted):
+    """A transformation of log((y + shift)/scale)."""
+
+    def _log_piece(self) -> Piece:
+        return pieces.log(self.value("shift"), self._divisor)
+
+    def _log(self, y: ArrayLike) -> Array:
+        return self._log_piece().forward(floats(y))
+
+
+@dataclass(frozen=True, repr=False)
+class DualPower(_ShiftedPower):
     """h(y) = (y^λ − y^−λ)/(2λ), which maps the positive numbers onto the whole line (Yang 2006).
 
     λ = 0 is the log, and for y well above 1, λ = 1 is nearly a straight line.
@@ -74,24 +85,29 @@ class DualPower(_Shifted):
     Parameters
     ----------
     lam
-        λ ≥ 0, or None to estimate it. The estimate depends on the unit of y.
+        λ ≥ 0, or None to estimate it. The estimate depends on the unit of y/scale.
     shift
         Added to y first, or None to estimate it.
     lam_max
         The top of the range in which λ is sought. It is lowered where y^λ would overflow.
+    scale
+        y + shift is divided by this number first. ``"geometric"`` takes the geometric mean of the
+        data, so that the estimates do not depend on the unit of y.
     """
 
     lam: float | None = None
     shift: float | None = 0
     lam_max: float = field(default=5, repr=False, compare=False)
+    scale: float | str = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_scale()
         check_parameter(self, "lam", 0, estimable=True)
         check_parameter(self, "shift", estimable=True)
         check_parameter(self, "lam_max", 0.01)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.log(self.value("shift")), pieces.sinh(self.value("lam"))
+        return self._log_piece(), pieces.sinh(self.value("lam"))
 
     def _turn(self, mean: ArrayLike) -> tuple[Any, Any]:
         return 0, 1 / pieces.nonzero(self.value("lam"))
@@ -116,8 +132,8 @@ class DualPower(_Shifted):
         return log * log * log * shape / 2, log * tanh / (2 * lam)
 
 
-@dataclass(frozen=True)
-class BoxCox(_Shifted):
+@dataclass(frozen=True, repr=False)
+class BoxCox(_ShiftedPower):
     """h(y) = (y^λ − 1)/λ, of Box and Cox (1964).
 
     Its range ends at −1/λ, and a normal θ does not. For λ > 0, κ is −shift beyond that edge. For
@@ -133,29 +149,35 @@ class BoxCox(_Shifted):
     ceiling
         The largest value of κ when λ < 0. By default a fit puts it above the highest direct
         estimate by ten times their range.
+    scale
+        y + shift is divided by this number first. ``"geometric"`` takes the geometric mean of the
+        data, so that the estimates do not depend on the unit of y.
     """
 
     lam: float | None = None
     shift: float | None = 0
     ceiling: float = field(default=np.inf, repr=False, compare=False)
+    scale: float | str = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_scale()
         check_parameter(self, "lam", estimable=True)
         check_parameter(self, "shift", estimable=True)
         if self.ceiling != np.inf:
             check_parameter(self, "ceiling")
 
     def _pieces(self) -> tuple[Piece, ...]:
-        lam, shift = self.value("lam"), self.value("shift")
+        lam = self.value("lam")
         ceiling = np.where(lam < 0, self._log(self.ceiling), np.inf)
-        return pieces.log(shift), pieces.expm1(lam, ceiling)
+        return self._log_piece(), pieces.expm1(lam, ceiling)
 
     def prepared(self, y: Array) -> Self:
         if self.ceiling <= y.max():
             raise InputError(f"BoxCox: ceiling={self.ceiling:g} must lie above every value of y.")
+        scaled = self.scaled_to(y)
         if self.ceiling < np.inf:
-            return self
-        return self.at({"ceiling": float(y.max() + CEILING * np.ptp(y))})
+            return scaled
+        return scaled.at({"ceiling": float(y.max() + CEILING * np.ptp(y))})
 
     @property
     def limits(self) -> tuple[Any, Any]:
@@ -175,17 +197,22 @@ def box_cox_range(log: Array) -> SearchRange:
     return SearchRange(np.hstack([down * [-1, -0.5, -0.2], up * [0, 0.1, 0.2, 0.35, 0.6, 1]]))
 
 
-@dataclass(frozen=True)
-class Power(Chain):
-    """h(y) = y^λ with λ > 0: Box–Cox without its centring. κ is zero below zero."""
+@dataclass(frozen=True, repr=False)
+class Power(Scaled):
+    """h(y) = y^λ with λ > 0: Box–Cox without its centring. κ is zero below zero.
+
+    y is first divided by `scale`: a number, or ``"geometric"`` for the geometric mean of the data.
+    """
 
     lam: float | None = None
+    scale: float | str = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_scale()
         check_parameter(self, "lam", 0.01, estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return (pieces.power(self.value("lam")),)
+        return pieces.divide(self._divisor), pieces.power(self.value("lam"))
 
     @property
     def domain(self) -> Domain:
@@ -198,5 +225,5 @@ class Power(Chain):
         return 0, np.inf
 
     def search_range(self, name: str, y: Array) -> SearchRange:
-        top = box_cox_range(np.log(y)).grid[:, -1:]
+        top = box_cox_range(np.log(y / self._divisor)).grid[:, -1:]
         return SearchRange(0.01 + (top - 0.01) * [0, 0.03, 0.1, 0.2, 0.35, 0.6, 1])

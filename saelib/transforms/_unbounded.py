@@ -1,6 +1,6 @@
 """Transformations of an outcome that may take any value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from saelib._numerics import Array, floats
 from saelib.transforms import _pieces as pieces
 from saelib.transforms._family import SearchRange, check_parameter
 from saelib.transforms._pieces import Chain, Piece
+from saelib.transforms._scaled import Scaled
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Identity(Chain):
         return A * B
 
 
-@dataclass(frozen=True)
-class SinhArcsinh(Chain):
+@dataclass(frozen=True, repr=False)
+class SinhArcsinh(Scaled):
     """h(y) = sinh(tail·asinh y − skew), for skewed or heavy-tailed outcomes of either sign.
 
     Parameters
@@ -36,17 +37,23 @@ class SinhArcsinh(Chain):
         Positive for data with a long right tail; or None, to estimate it between −6 and 6.
     tail
         Below 1 for heavy tails; or None, to estimate it between 0.05 and 4.
+    scale
+        y is divided by this number first. ``"geometric"`` takes the geometric mean of the values
+        of abs(y) that are not zero, so that the estimates do not depend on the unit of y.
     """
 
     skew: float | None = None
     tail: float | None = None
+    scale: float | str = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_scale()
         check_parameter(self, "skew", estimable=True)
         check_parameter(self, "tail", 0.01, estimable=True)
 
     def _pieces(self) -> tuple[Piece, ...]:
-        return pieces.ASINH, pieces.line(self.value("tail"), -self.value("skew")), pieces.sinh()
+        line = pieces.line(self.value("tail"), -self.value("skew"))
+        return pieces.divide(self._divisor), pieces.ASINH, line, pieces.sinh()
 
     def _turn(self, mean: ArrayLike) -> tuple[Any, Any]:
         return 0, 1

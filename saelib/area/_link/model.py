@@ -109,6 +109,7 @@ class LinkEstimates:
 def estimate(transform: Family, data: AreaData, sd: Array) -> LinkEstimates:
     """The highest of the maxima reached from several values of A."""
     design, y, areas = data.design, data.y[0], data.areas[data.design.sampled]
+    transform = transform.scaled_to(data.y)
     inside, z, D = _pilot(transform, y, sd)
     found = ~np.isnan(z)
     if (outside := (sd == 0) & ~found).any():
