@@ -33,11 +33,11 @@ _ERRORS = {
 }
 _READER = ("encoding", "separator", "decimal", "header", "sheet")
 _KEYWORDS = (*_ERRORS, *_READER, "area", "transform", "method", "zero_variance", "predictor")
-_KEYWORDS += ("mse", "level", "n_boot", "n_jobs")
+_KEYWORDS += ("mse", "level", "n_boot", "n_jobs", "sample_size")
 # Quoted text is matched first, so that a user's own words are left alone.
 _KEYWORD = re.compile(
     r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
-    r"|(?P<shift>transform=\w+\(shift=\.\.\.\))"
+    r"|(?P<shift>transform=\w+\(shift=\.\.\.[^)]*\))"
     rf"""|\b(?P<name>{"|".join(_KEYWORDS)})=(?P<value>'[^']*'|"[^"]*"|\w+|\.\.\.)?"""
 )
 
@@ -87,10 +87,11 @@ def _fit(options: argparse.Namespace, caught: list[warnings.WarningMessage]) -> 
     transform = _transform(options.transform, options.shift)
     errors = {name: getattr(options, name) for name in _ERRORS if getattr(options, name)}
     error_columns = options.replicates or list(errors.values())
+    sizes = [] if options.sample_size is None else [options.sample_size]
     data = saelib.read_table(
         options.file,
         text=[options.area],
-        columns=[options.area, *formula_columns(options.formula), *error_columns],
+        columns=[options.area, *formula_columns(options.formula), *error_columns, *sizes],
         **{name: getattr(options, name) for name in _READER},
     )
     fit = saelib.fay_herriot(
@@ -100,6 +101,7 @@ def _fit(options: argparse.Namespace, caught: list[warnings.WarningMessage]) -> 
         transform=transform,
         method=options.method,
         zero_variance=options.zero_variance,
+        sample_size=options.sample_size,
         **errors,
     )
     table = fit.predict(
@@ -159,7 +161,9 @@ def _transform(name: str, shift: float | None) -> Any:
     if shift is None:
         return transform
     if not hasattr(transform, "shift"):
-        raise InputError("--shift applies only to --transform log, dual_power or box_cox.")
+        raise InputError(
+            "--shift applies only to --transform log, dual_power or box_cox, scaled or not."
+        )
     return replace(transform, shift=shift)
 
 
@@ -232,7 +236,8 @@ def _parser() -> argparse.ArgumentParser:
     ):
         text = f"{', '.join(choices)} (default: {default})"
         add(flag, choices=list(choices), default=default, metavar="NAME", help=text)
-    add("--shift", type=float, metavar="X", help="added before log, dual_power or box_cox")
+    add("--sample-size", metavar="COL", help="units behind each --se or --variance: pools them")
+    add("--shift", type=float, metavar="X", help="added before the log or a power")
     add("--level", type=float, default=0.95, metavar="P", help="of the intervals (default: 0.95)")
     add("--n-boot", type=int, default=1000, metavar="N", help="replicates (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (default: 0)")

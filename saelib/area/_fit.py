@@ -27,6 +27,7 @@ from saelib._inference import (
 )
 from saelib.area._input import AreaData
 from saelib.area._model import AreaModel
+from saelib.area._sampling_error import Pooled
 from saelib.resampling import Seed
 from saelib.transforms import describe, has_edge, mass_beyond
 
@@ -153,6 +154,12 @@ class NormalAreaFit(AreaFit):
 
     def _describe(self) -> Description:
         e, (function, title, method) = self._estimates, self._names()
+        facts = {"Transformation": self._transform_text, "Method": method, **self._area_facts()}
+        if isinstance(error := self._data.error, Pooled):
+            facts["Sampling variances"] = (
+                f"pooled from {np.count_nonzero(error.df):,} areas, as "
+                f"{error.unit_variance(e.transform, self._data.y)[0, 0]:.5g}/n on the model's scale"
+            )
         return Description(
             function=function,
             title=title,
@@ -162,7 +169,7 @@ class NormalAreaFit(AreaFit):
             estimated=self._model.transform.free,
             variances=1,
             observations=Observations(self._sampled_areas, self._data.y[0], z=e.z[0], D=e.D[0]),
-            facts={"Transformation": self._transform_text, "Method": method, **self._area_facts()},
+            facts=facts,
             estimates=e,
         )
 

@@ -11,13 +11,17 @@ from saelib._frames import Notes, Table, check_rank, design_matrix, parse
 from saelib._inference import check_outcome
 from saelib._numerics import Array, Mask
 from saelib.area._gls import Design
-from saelib.area._sampling_error import Delta, Known, Replicated, SamplingError
+from saelib.area._sampling_error import Delta, Known, Pooled, Replicated, SamplingError
 from saelib.transforms import Arcsine, Family
 
 _EDGE_ADVICE = "For proportions of 0 or 1, use transform='arcsine' with n=."
 _ZERO_ADVICE = (
     "A zero variance would give an area infinite weight. Pass zero_variance='exact' if these "
     "areas were fully counted, or zero_variance='unsampled' to set their direct estimates aside."
+)
+_POOL_ADVICE = (
+    "If the variances were estimated from small samples, name the column of sample sizes with "
+    "sample_size= to pool them."
 )
 
 
@@ -55,8 +59,15 @@ def prepare(
     transform: Family,
     zero_variance: str,
 ) -> AreaData:
+    """`errors` holds the model's options for the sampling error, with any `sample_size`."""
     check_choice("zero_variance", zero_variance, ("raise", "exact", "unsampled"))
-    option, name = chosen_error(errors)
+    option, name = chosen_error({k: v for k, v in errors.items() if k != "sample_size"})
+    sizes = errors.get("sample_size")
+    if sizes is not None and option not in ("variance", "se"):
+        raise InputError(
+            f"sample_size= pools the variances given by se= or variance=, so it cannot go with "
+            f"{option}=. Leave it out, or give the sampling error in one of those two ways."
+        )
     parsed = parse(formula, table)
     direct = table.numbers(parsed.response, "Leave the cell empty for an unsampled area.")
     present = ~np.isnan(direct)
@@ -66,11 +77,15 @@ def prepare(
         kind, values = binomial_error(transform, direct, n)
         zero, blamed = values == 0, parsed.response
     else:
-        kind, values, zero = _read_error(table, option, name, present)
+        kind, values, zero = _read_error(table, option, name, present, sizes is not None)
         blamed = name
-    if zero_variance == "raise":
+    if zero_variance == "raise" and kind is Pooled:
+        zero = np.zeros_like(zero)  # an estimate of the variance like any other
+    elif zero_variance == "raise":
         proportions = option == "n" or isinstance(transform, Arcsine)
         advice = (_EDGE_ADVICE + " " if proportions else "") + _ZERO_ADVICE
+        if "sample_size" in errors and option in ("variance", "se"):
+            advice += " " + _POOL_ADVICE
         table.refuse(zero, blamed, "gives a sampling variance of zero", advice)
     set_aside = zero & (zero_variance == "unsampled")
     sampled = present & ~set_aside
@@ -87,12 +102,20 @@ def prepare(
     matrix = design_matrix(parsed, table)
     check_rank(matrix, table, sampled)
     design = Design(matrix.values, sampled)
-    y, error = direct[sampled][None], kind(values[sampled][None])
+    y = direct[sampled][None]
+    error: SamplingError
+    if kind is Pooled:
+        n = np.where(zero, np.inf, _sample_sizes(table, sizes, present & ~zero))
+        error = _pool(transform, y, values[sampled][None], n[sampled][None], name, sizes)
+    else:
+        error = kind(values[sampled][None])
     if transform.free and np.ptp(y) == 0:
         raise InputError(
             f"Column {parsed.response!r} is constant, so it cannot choose a transformation."
         )
     counted = n[sampled][None] if option == "n" and isinstance(transform, Arcsine) else None
+    if kind is Pooled and isinstance(transform, Arcsine):
+        counted = transform.stretch**2 / (4 * np.maximum(error.variance(transform, y), 1e-100))
     return AreaData(
         formula,
         matrix.names,
@@ -120,7 +143,7 @@ def chosen_error(errors: dict[str, Any]) -> tuple[str, Any]:
 
 
 def _read_error(
-    table: Table, option: str, name: Any, present: Mask
+    table: Table, option: str, name: Any, present: Mask, pooled: bool
 ) -> tuple[type[SamplingError], Array, Mask]:
     """The kind of sampling error, its values in all areas, and where it means no variance."""
     if option == "replicates":
@@ -129,12 +152,29 @@ def _read_error(
             raise InputError(f"replicates must list two or more different columns, not {name!r}.")
         values = np.column_stack([_error_column(table, one, present) for one in names])
         return Replicated, values, present & (np.ptp(values, axis=1) == 0)
-    values = _error_column(table, name, present)
+    values = table.numbers(name) if pooled else _error_column(table, name, present)
     table.refuse(values < 0, name, "is negative")
     zero = present & (values == 0)
     if option == "transformed_variance":
         return Known, values, zero
-    return Delta, values**2 if option == "se" else values, zero
+    return Pooled if pooled else Delta, values**2 if option == "se" else values, zero
+
+
+def _pool(transform: Family, y: Array, variance: Array, n: Array, name: Any, sizes: Any) -> Pooled:
+    """Decide which areas say something about the variance of a unit.
+
+    A variance of zero from several units does: leaving it out would bias the pool upwards. At an
+    end of the domain, such as a proportion of 0 under the arcsine, h′(y)² var has no value.
+    """
+    edge = np.isin(y, [transform.domain.lower, transform.domain.upper])
+    informative = (n > 1) & np.isfinite(n) & ~np.isnan(variance) & ~edge
+    if not (variance[informative] > 0).any():
+        raise InputError(
+            f"There are no variances to pool. At least one area needs a value above 0 in column "
+            f"{name!r}, a value above 1 in column {sizes!r}, and an estimate that is not at the "
+            "end of its range."
+        )
+    return Pooled(variance, n, np.where(informative, n - 1, 0))
 
 
 def binomial_error(transform: Family, y: Array, n: Array) -> tuple[type[SamplingError], Array]:
@@ -146,7 +186,7 @@ def binomial_error(transform: Family, y: Array, n: Array) -> tuple[type[Sampling
 
 def _sample_sizes(table: Table, name: Any, present: Mask) -> Array:
     n = _error_column(table, name, present)
-    advice = "Leave the proportion empty for an area with no sample."
+    advice = "Leave the direct estimate empty for an area with no sample."
     table.refuse((n < 0) | (present & (n == 0)), name, "is not a positive sample size", advice)
     return np.where(present, n, np.nan)
 

@@ -84,6 +84,43 @@ class Delta(SamplingError):
         return replace(self, values=Known(D).direct_variance(transform, y))
 
 
+@dataclass(frozen=True, eq=False)
+class Pooled(SamplingError):
+    """Each variance of y was estimated from `n` units, and they are pooled on the model's scale.
+
+    If a unit has the variance s² on that scale in every area, each n h′(y)² var estimates s². We
+    take their mean, weighted by the degrees of freedom `df`, and D = s²/n. An area's D then does
+    not follow its own estimate. `values` may be NaN where `df` is zero, and `n` is infinite in
+    an area that was fully counted.
+    """
+
+    n: Array
+    df: Array
+
+    def variance(self, transform: Family, y: Array) -> Array:
+        return self.unit_variance(transform, y) / self.n
+
+    def unit_variance(self, transform: Family, y: Array) -> Array:
+        """s², as a column."""
+        return self._shares(transform, y).sum(axis=1, keepdims=True)
+
+    def direct_variance(self, transform: Family, y: Array) -> Array:
+        return self.values
+
+    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
+        slopes = 2 * self._shares(transform, y) * transform.sensitivity(y, name)[1]
+        return slopes.sum(axis=1, keepdims=True) / self.n
+
+    def simulated(self, transform: Family, y: Array, D: Array) -> Self:
+        return replace(self, values=Known(D).direct_variance(transform, y))
+
+    def _shares(self, transform: Family, y: Array) -> Array:
+        """Each area's term in s²."""
+        used = self.df > 0
+        weight = np.where(used, self.n, 0) * self.df / self.df.sum()
+        return weight * Delta(np.where(used, self.values, 0)).variance(transform, y)
+
+
 class Replicated(SamplingError):
     """Repeated estimates lie along a third axis, and D is the variance of their transforms."""
 

@@ -43,6 +43,7 @@ def fay_herriot(
     n: Hashable | None = None,
     replicates: Sequence[Hashable] | None = None,
     transformed_variance: Hashable | None = None,
+    sample_size: Hashable | None = None,
     transform: str | Transform = "identity",
     method: str = "reml",
     zero_variance: str = "raise",
@@ -67,8 +68,12 @@ def fay_herriot(
         Columns of repeated or earlier estimates. D is the variance of their transforms.
     transformed_variance
         The column that holds the known sampling variance of h(y).
+    sample_size
+        The column that holds the number of units from which `variance` or `se` was estimated.
+        The variances are then pooled on the model's scale, and may be zero or missing.
     transform
-        ``"identity"``, ``"log"``, ``"arcsine"``, ``"logit"``, ``"dual_power"``, ``"box_cox"``,
+        ``"identity"``, ``"log"``, ``"arcsine"``, ``"logit"``, ``"scaled_box_cox"``,
+        ``"scaled_dual_power"``, their unscaled forms ``"box_cox"`` and ``"dual_power"``,
         an object from `saelib.transforms`, or your own with `forward` and `inverse`.
     method
         The estimator of the area variance: ``"reml"``, ``"ml"``, ``"fh"``, ``"pr"``, or one that
@@ -95,6 +100,7 @@ def fay_herriot(
         "n": n,
         "replicates": replicates,
         "transformed_variance": transformed_variance,
+        "sample_size": sample_size,
     }
     table = area_table(data, area)
     h, estimator = as_transform(transform), as_method(method)
@@ -204,7 +210,8 @@ class FayHerriotFit(NormalAreaFit):
 
         By default the values span the range that was searched. `parameter` is needed only when
         the transformation has several to estimate. With ``variance=`` or ``se=`` this is the
-        likelihood that chose the parameter, in which all areas share their mean D.
+        likelihood that chose the parameter, in which all areas share their mean D unless
+        ``sample_size=`` pooled the variances.
         """
         name = free_parameter(self._model, parameter)
         profile = ProfileLikelihood(self._model, self._data.y, name)
