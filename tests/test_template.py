@@ -29,6 +29,18 @@ def test_the_template_runs_on_a_file_outside_the_book(tmp_path):
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
 
 
+def test_the_template_pools_variances_under_a_scaled_and_shifted_power(tmp_path):
+    milk = saelib.datasets.load_milk().assign(units=np.arange(43) + 5)
+    milk.to_csv(tmp_path / "milk.csv", index=False)
+    model = {"area": "small_area", "se": "std_error", "sample_size": "units"}
+    given = {"data": "milk.csv", "formula": "direct_estimate ~ 1", "output": "out.csv", "n_boot": 9}
+    execute(tmp_path, given | model | {"transform": "scaled_box_cox", "shift": 0.1})
+    h = saelib.transforms.BoxCox(shift=0.1, scale="geometric")
+    fit = saelib.fay_herriot(given["formula"], milk, transform=h, **model)
+    written = pd.read_csv(tmp_path / "out.csv")
+    np.testing.assert_allclose(written["estimate"], fit.predict(mse=None)["estimate"], rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [

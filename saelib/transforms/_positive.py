@@ -92,7 +92,8 @@ class DualPower(_ShiftedPower):
         The top of the range in which λ is sought. It is lowered where y^λ would overflow.
     scale
         y + shift is divided by this number first. ``"geometric"`` takes the geometric mean of the
-        data, so that the estimates do not depend on the unit of y.
+        data, so that the estimates do not depend on the unit of y. The family then corrects the
+        tails of log y but not its skewness, for which `BoxCox` is the better choice.
     """
 
     lam: float | None = None
