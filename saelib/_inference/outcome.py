@@ -7,7 +7,7 @@ import numpy as np
 
 from saelib._frames import Table
 from saelib._numerics import Array, Mask
-from saelib.transforms import Family, Identity
+from saelib.transforms import Family, Identity, scaled_to
 
 _UNDONE_FAULT = "does not come back from inverse(forward(y))"
 
@@ -35,7 +35,7 @@ def _not_undone(transform: Family, y: Array) -> Mask:
     failed = np.zeros(y.shape, dtype=bool)
     if present.any() and not transform.free and not isinstance(transform, Identity):
         values = y[present]
-        transform = transform.scaled_to(values[None])
+        transform = scaled_to(transform, values[None])
         with np.errstate(all="ignore"):
             z = transform.forward(values)
             error = np.abs(transform.inverse(z) - values)

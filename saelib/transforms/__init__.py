@@ -16,6 +16,7 @@ from saelib.transforms._family import (
     mass_beyond as mass_beyond,
     mean_by_exponentials as mean_by_exponentials,
     roughly as roughly,
+    scaled_to as scaled_to,
 )
 from saelib.transforms._names import TRANSFORMS as TRANSFORMS, as_transform as as_transform
 from saelib.transforms._positive import BoxCox, DualPower, Log, Power

@@ -94,10 +94,9 @@ class Family(Transform):
 
     def prepared(self, y: Array) -> Self:
         """The transformation with any setting that it takes from the data."""
-        return self.scaled_to(y)
+        return self._scaled_to(y)
 
-    def scaled_to(self, y: Array) -> Self:
-        """The part of `prepared` without which h has no value: a scale for each row of y."""
+    def _scaled_to(self, y: Array) -> Self:
         return self
 
     # The integrals
@@ -181,6 +180,11 @@ def mass_beyond(h: Family, mean: Array, variance: Array) -> Array:
     """The probability that θ ~ N(mean, variance) lies where h has no inverse."""
     (lower, upper), sd = h.limits, np.sqrt(np.maximum(variance, 1e-300))
     return ndtr((lower - mean) / sd) + ndtr((mean - upper) / sd)
+
+
+def scaled_to(h: Family, y: Array) -> Family:
+    """The part of `prepared` without which h has no value: a scale for each row of y."""
+    return h._scaled_to(y)
 
 
 def roughly(h: Family) -> Family:

@@ -175,7 +175,7 @@ class BoxCox(_ShiftedPower):
     def prepared(self, y: Array) -> Self:
         if self.ceiling <= y.max():
             raise InputError(f"BoxCox: ceiling={self.ceiling:g} must lie above every value of y.")
-        scaled = self.scaled_to(y)
+        scaled = self._scaled_to(y)
         if self.ceiling < np.inf:
             return scaled
         return scaled.at({"ceiling": float(y.max() + CEILING * np.ptp(y))})

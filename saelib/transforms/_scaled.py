@@ -43,7 +43,7 @@ class Scaled(Chain):
             )
         return self.scale
 
-    def scaled_to(self, y: Array) -> Self:
+    def _scaled_to(self, y: Array) -> Self:
         """Zeros and signs are ignored, and so is a shift that has yet to be estimated."""
         if not self._awaits_data:
             return self

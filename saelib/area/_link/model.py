@@ -19,7 +19,7 @@ from saelib._numerics import Array, Mask, Rows
 from saelib.area._input import AreaData
 from saelib.area._link.integral import Link, conditional, quantiles
 from saelib.area._link.likelihood import Likelihood, Maximum
-from saelib.transforms import Family
+from saelib.transforms import Family, scaled_to
 
 _NUDGES = (0, 0.1, -0.1, 0.5, -0.5, 1, -1, 2, -2, 4, -4)  # in standard errors
 _STARTS = np.array([0, 0.01, 0.1, 1, 10])  # values of A, in units of the pilot's variance
@@ -109,7 +109,7 @@ class LinkEstimates:
 def estimate(transform: Family, data: AreaData, sd: Array) -> LinkEstimates:
     """The highest of the maxima reached from several values of A."""
     design, y, areas = data.design, data.y[0], data.areas[data.design.sampled]
-    transform = transform.scaled_to(data.y)
+    transform = scaled_to(transform, data.y)
     inside, z, D = _pilot(transform, y, sd)
     found = ~np.isnan(z)
     if (outside := (sd == 0) & ~found).any():
