@@ -18,7 +18,7 @@ from saelib._files import check_table_path, csv_text, flatten, same_file
 from saelib._frames import Table, parse
 from saelib._inference import FORMS, PREDICTORS
 from saelib.analysis import cv_limits, flag_reliability
-from saelib.area import METHODS
+from saelib.area import METHOD_NAMES
 from saelib.report import check_report_path, write_report
 from saelib.transforms import TRANSFORMS
 
@@ -229,7 +229,7 @@ def _parser() -> argparse.ArgumentParser:
     mse = [form for form in ("auto", "analytic", "first_order", *FORMS) if form != "five_term"]
     for flag, choices, default in (
         ("--transform", TRANSFORMS, "identity"),
-        ("--method", METHODS, "reml"),
+        ("--method", METHOD_NAMES, "reml"),
         ("--zero-variance", ("raise", "exact", "unsampled"), "raise"),
         ("--predictor", PREDICTORS, "eb"),
         ("--mse", (*mse, "none"), "auto"),

@@ -121,7 +121,7 @@ def test_advice_names_a_flag_that_works(run, data):
 def test_warnings_go_to_standard_error(run):
     status, out, err = run("--variance n_eff")
     assert (status, len(parsed(out))) == (0, 30)
-    assert err.startswith("saelib: warning: ") and "--method reml_yl" in err
+    assert err.startswith("saelib: warning: ") and "--method hb" in err
 
 
 def test_interrupt(run, monkeypatch):

@@ -1,6 +1,7 @@
 """Area-level models, with a folder for each family."""
 
 from saelib.area._fay_herriot import (
+    METHOD_NAMES as METHOD_NAMES,
     METHODS as METHODS,
     Estimates as Estimates,
     FayHerriotFit,

@@ -5,10 +5,11 @@ from saelib.area._fay_herriot.estimates import Estimates, estimate
 from saelib.area._fay_herriot.fit import FayHerriotFit, fay_herriot
 from saelib.area._fay_herriot.many import ManyFits, fit_many
 from saelib.area._fay_herriot.spline import SplineCheck, spline_check
-from saelib.area._fay_herriot.variance_estimators import METHODS, Method
+from saelib.area._fay_herriot.variance_estimators import METHOD_NAMES, METHODS, Method
 
 __all__ = [
     "METHODS",
+    "METHOD_NAMES",
     "Estimates",
     "FayHerriotFit",
     "ManyFits",

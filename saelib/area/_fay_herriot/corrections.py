@@ -19,6 +19,7 @@ from saelib._inference import (
     taylor_formula,
 )
 from saelib._numerics import Array, Rows, Series, hermite_rule
+from saelib.area._fay_herriot.bayes import PosteriorEstimates, posterior_prediction
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.transforms import expected_derivatives
 
@@ -82,6 +83,8 @@ def parse_request(predictor: str, **options: Any) -> NormalRequest:
 
 
 def refined_prediction(task: NormalTask) -> Prediction:
+    if isinstance(task.fitted, PosteriorEstimates):
+        return posterior_prediction(task)
     task, failed = with_moments(task)
     result = task.predict()
     if failed is None:

@@ -15,6 +15,7 @@ from saelib._inference import (
     NormalRequest,
     announced,
 )
+from saelib.area._fay_herriot.bayes import refuse_under_bayes
 from saelib.area._fay_herriot.corrections import RefinedPredictor, refined_prediction
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.linearised_variance import parameter_variance
@@ -28,6 +29,7 @@ from saelib.area._fay_herriot.parameter_intervals import (
 from saelib.area._fay_herriot.small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
+from saelib.area._hierarchical import enough_areas
 from saelib.area._input import prepare
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
@@ -78,6 +80,7 @@ def fay_herriot(
     method
         The estimator of the area variance: ``"reml"``, ``"ml"``, ``"fh"``, ``"pr"``, or one that
         is never zero: ``"reml_yl"``, ``"ml_yl"``, ``"reml_ll"``, ``"ml_ll"``, ``"reml_hl"``.
+        ``"hb"`` is hierarchical Bayes, which averages over the area variance: see :ref:`hb`.
     zero_variance
         What a sampling variance of zero means: an error (``"raise"``), an area that was fully
         counted (``"exact"``), or an estimate to set aside (``"unsampled"``).
@@ -115,7 +118,8 @@ class FayHerriotFit(NormalAreaFit):
     """A fitted Fay–Herriot model, made by `saelib.fay_herriot`. It never changes.
 
     `coef` is by generalised least squares, and `coef_se` takes Â and the transformation as known.
-    Under ``reml_hl``, `area_variance` is the mean of Â over the sampled areas.
+    Under ``reml_hl``, `area_variance` is the mean of Â over the sampled areas. Under ``hb``,
+    `area_variance`, `coef` and `coef_se` are posterior moments, and `loglik` is that of REML.
     """
 
     _model: FayHerriot
@@ -199,6 +203,7 @@ class FayHerriotFit(NormalAreaFit):
         out the error that remains with known parameters, which is usually most of it. The
         options are those of the predictor in `predict`.
         """
+        refuse_under_bayes(self._estimates, "parameter_variance")
         chosen = RefinedPredictor(predictor, **options)
         values = parameter_variance(self._model, self._estimates, self._data.y, chosen)
         return pd.Series(values, index=self._data.areas.copy(), name="parameter_variance")
@@ -263,7 +268,8 @@ class FayHerriotFit(NormalAreaFit):
         """The parts of the EBLUP's second-order MSE, g1 + g2 + 2·g3 − bias, on the model's scale.
 
         `g1` would remain with known parameters, `g2` comes from estimating β and `g3` from
-        estimating A, and `bias` is what the bias of Â adds to `g1`.
+        estimating A, and `bias` is what the bias of Â adds to `g1`. Under ``hb`` the parts
+        are posterior means, and the posterior variance is g1 + g2 + g3.
         """
         e = self._estimates
         parts = {"g1": e.g1, "g2": e.g2, "g3": e.g3, "bias": e.B**2 * e.A_bias}
@@ -280,6 +286,8 @@ class FayHerriotFit(NormalAreaFit):
 
     @property
     def _zero_remark(self) -> str:
+        if enough_areas(self._data.design):
+            return f"{ZERO_VARIANCE} method='hb' averages over the values that the data allow."
         return f"{ZERO_VARIANCE} method='reml_yl' keeps it positive."
 
     def _remarks(self) -> list[str]:

@@ -11,6 +11,7 @@ from saelib._errors import InputError, warn
 from saelib._frames import Matrix, Table, check_rank
 from saelib._inference import NormalTask, Prediction, check_outcome, report_failures
 from saelib._numerics import Array, floats
+from saelib.area._fay_herriot.bayes import refuse_under_bayes
 from saelib.area._fay_herriot.corrections import (
     RefinedPredictor,
     parse_request,
@@ -88,6 +89,7 @@ class ManyFits:
 
     def parameter_variance(self, predictor: str = "eb", **options: Any) -> Array:
         """As `FayHerriotFit.parameter_variance`, for each data set in turn."""
+        refuse_under_bayes(self._estimates, "parameter_variance")
         chosen = RefinedPredictor(predictor, **options)
         return np.array(
             [
@@ -103,6 +105,7 @@ class ManyFits:
 
         No fallback is applied, so the additive form may be negative.
         """
+        refuse_under_bayes(self._estimates, "bootstrap_mse")
         request = parse_request(predictor, **options)
         forms = {"bootstrap", "additive", "multiplicative"}
         task = with_moments(NormalTask(self._model, self._estimates, self._y, request))[0]
@@ -123,7 +126,8 @@ def fit_many(
 ) -> ManyFits:
     """Fit the Fay–Herriot model to each row of `y`, with no loop in Python.
 
-    Unlike `saelib.fay_herriot`, it does not warn of estimates on a boundary.
+    Unlike `saelib.fay_herriot`, it does not warn of estimates on a boundary. With
+    ``method="hb"`` it does loop, as each data set has its own quadrature.
 
     Parameters
     ----------

@@ -7,8 +7,10 @@ from typing import Any, Self
 from saelib._inference import Terms
 from saelib._numerics import Array
 from saelib.area._fay_herriot.analytic_mse import arcsine_terms, log_terms
+from saelib.area._fay_herriot.bayes import PosteriorEstimates
 from saelib.area._fay_herriot.estimates import Estimates, estimate
-from saelib.area._fay_herriot.variance_estimators import METHODS, Method
+from saelib.area._fay_herriot.variance_estimators import BAYES, METHODS, Method
+from saelib.area._hierarchical import check_enough_areas
 from saelib.area._model import AreaModel
 from saelib.area._sampling_error import Known
 from saelib.transforms import Arcsine, Family, Identity, Log
@@ -19,7 +21,12 @@ class FayHerriot(AreaModel):
     method: Method
 
     def estimate(self, transform: Family, z: Array, D: Array) -> Estimates:
-        return estimate(self.design, self.method, transform, z, D)
+        method = METHODS["reml"] if self.method == BAYES else self.method  # the posterior mode
+        return estimate(self.design, method, transform, z, D)
+
+    def fit_at(self, transform: Family, y: Array) -> Estimates:
+        found = super().fit_at(transform, y)
+        return PosteriorEstimates.around(found) if self.method == BAYES else found
 
     def for_search(self) -> Self:
         """If D moves with λ, we fit A by ML during the search for λ, as the 2017 paper does.
@@ -32,6 +39,8 @@ class FayHerriot(AreaModel):
         return self if isinstance(self.error, Known) else replace(self, method=METHODS["ml"])
 
     def check(self) -> None:
+        if self.method == BAYES:
+            check_enough_areas(self.design)
         self.method.check(self.design)
         super().check()
 

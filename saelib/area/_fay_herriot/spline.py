@@ -113,7 +113,7 @@ def spline_check(fit: FayHerriotFit, term: str, *, degree: int = 1, knots: int =
 
     A, alpha, loglik = _maximise(S[:m], F[:m], z, D)
     beta, c = _Whitened(S[:m], F[:m], z, A + D).coefficients(alpha)
-    loglik += fit.loglik - float(estimates.regression.loglik()[0])  # the Jacobian
+    loglik += fit.loglik - float(estimates.normal_loglik()[0])  # the Jacobian
     parameters = parameter_count(fit) + F.shape[1] - X.shape[1] + 1
     return SplineCheck(
         term=term,

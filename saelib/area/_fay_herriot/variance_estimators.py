@@ -94,9 +94,13 @@ METHODS = {
     )
 }
 
+# Hierarchical Bayes averages over A, and so is not among the estimators of A.
+BAYES = Method("hb", "hierarchical Bayes")
+METHOD_NAMES = (*METHODS, BAYES.name)
+
 
 def as_method(name: str | Method) -> Method:
     if isinstance(name, Method):
         return name
-    check_choice("method", name, METHODS)
-    return METHODS[name]
+    check_choice("method", name, METHOD_NAMES)
+    return METHODS.get(name, BAYES)

@@ -127,7 +127,7 @@ def test_first_order_mse(data):
     model = fit(data)
     first = model.predict(mse="first_order")["mse"]
     assert_allclose(first, arcsine_terms(model._estimates).M1[0])
-    with pytest.warns(saelib.SaeWarning, match="reml_yl"):
+    with pytest.warns(saelib.SaeWarning, match="method='hb'"):
         flat = fit(data.assign(n=8))
     table = flat.predict(mse="first_order")
     assert_allclose(table["mse"], flat.predict()["mse"])

@@ -115,14 +115,14 @@ def test_a_fit_never_changes(areas):
 
 @pytest.mark.parametrize("method", ["reml", "ml", "fh", "pr"])
 def test_zero_area_variance_warns(areas, method):
-    with pytest.warns(saelib.SaeWarning, match="reml_yl") as caught:
+    with pytest.warns(saelib.SaeWarning, match="method='hb'") as caught:
         model = fit(areas.assign(v=areas["v"] * 100), method=method)
     assert caught[0].filename == __file__
     table = model.predict()
     assert model.area_variance == 0
     assert (table["mse"] > 0).all()
     assert table["note"].str.contains("zero").all()
-    assert "reml_yl" in model.summary()
+    assert "method='hb'" in model.summary()
 
 
 def test_hirose_lahiri_gives_precise_areas_a_larger_variance(areas):
