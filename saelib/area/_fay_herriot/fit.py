@@ -167,7 +167,8 @@ class FayHerriotFit(NormalAreaFit):
             and ``"five_term"`` does so for ``scale="transformed"``. ``"auto"`` takes the closed
             form where there is one, and otherwise ``"multiplicative"`` on the original scale
             and ``"five_term"`` on the model's. ``"first_order"`` takes the parameters as known.
-            None leaves the MSE and the interval empty.
+            None leaves the MSE and the interval empty. Under ``method="hb"``, ``"auto"`` and
+            ``"analytic"`` give the posterior variance, and the other forms are refused.
         level
             The coverage of the interval.
         scale

@@ -136,6 +136,17 @@ def test_coverage_where_reml_is_often_zero():
     assert bayes[zero].mean() > max(0.9, plug_in[zero].mean())
 
 
+def test_diagnostics_work_when_reml_is_zero():
+    data = DATA.assign(D=DATA["D"] * 30)
+    with pytest.warns(saelib.SaeWarning, match="method='hb'"):
+        fit(data, method="reml")
+    model = fit(data)
+    assert model.area_variance > 0
+    assert (model.predict()["note"] == "").all()
+    assert np.isfinite(model.residuals()).all()
+    assert "normality" in str(saelib.diagnose(model)).lower()
+
+
 def test_own_decreasing_transformation():
     class NegativeLog:
         def forward(self, y):
