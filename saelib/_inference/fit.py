@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from saelib._errors import InputError, warn
 from saelib._inference.residuals import Residuals
-from saelib._inference.summary import summarise
+from saelib._inference.summary import summarise, with_choices
 from saelib._numerics import Array, Rows
 from saelib.transforms import Family, Transform
 
@@ -28,6 +28,7 @@ class Observations:
     """The responses that entered a fit, sorted by area. `starts` is None with one for each area.
 
     An area-level model on a transformed response also gives `z` = h(y) and its variances `D`.
+    `counts` says that the likelihood is a probability of counts, and not a density of y.
     """
 
     areas: pd.Index
@@ -35,6 +36,7 @@ class Observations:
     starts: Rows | None = None
     z: Array | None = None
     D: Array | None = None
+    counts: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,13 @@ class Description:
     estimates: Any
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(ABC):
     """A model supplies the abstract members, and `predict`."""
+
+    # If a function chose this model for the user: a paragraph for each choice, and equivalent code.
+    _choices: tuple[str, ...] = field(default=(), kw_only=True)
+    _code: str = field(default="", kw_only=True)
 
     @property
     @abstractmethod
@@ -126,7 +133,8 @@ class Fit(ABC):
             "Log-likelihood": f"{self.loglik:.2f}",
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
         }
-        return summarise(own.title, facts, self.coef, self.coef_se, self._remarks())
+        summary = summarise(own.title, facts, self.coef, self.coef_se, self._remarks())
+        return with_choices(summary, self._choices, self._code) if self._choices else summary
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
@@ -139,10 +147,15 @@ def announced(fit: AnyFit) -> AnyFit:
     return fit
 
 
+def explained(fit: AnyFit, choices: Sequence[str], code: str) -> AnyFit:
+    """The same fit, with a summary that says how it was chosen."""
+    return replace(fit, _choices=tuple(choices), _code=code)
+
+
 def description_of(fit: Fit) -> Description:
     if not isinstance(fit, Fit):
         raise InputError(
-            f"Pass a fit from fay_herriot, link_model or nested_error, not a {type(fit).__name__}."
+            f"Pass a fit from fay_herriot or another model of saelib, not a {type(fit).__name__}."
         )
     return fit._describe()
 

@@ -1,7 +1,8 @@
 """The summary of a fit, as text and as HTML."""
 
 import html
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from scipy.special import ndtr
@@ -47,3 +48,17 @@ def summarise(
         + "</div>"
     )
     return summary
+
+
+def with_choices(summary: Summary, choices: Sequence[str], code: str) -> Summary:
+    why, how = "What was chosen, and why", "The equivalent calls"
+    items = [textwrap.fill(c, 88, initial_indent="- ", subsequent_indent="  ") for c in choices]
+    parts = [summary, "", why, "-" * len(why), *items, "", how, "-" * len(how), code]
+    longer = Summary("\n".join(parts))
+    longer.markup = (
+        f'{summary.markup}<div class="tex2jax_ignore mathjax_ignore"><p><strong>{why}</strong></p>'
+        f"<ul>{''.join(f'<li>{html.escape(choice)}</li>' for choice in choices)}</ul>"
+        f'<p><strong>{how}</strong></p><pre style="white-space: pre-wrap">{html.escape(code)}</pre>'
+        "</div>"
+    )
+    return longer

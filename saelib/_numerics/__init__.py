@@ -1,6 +1,7 @@
 """Searches, quadrature and linear algebra on plain arrays. Nothing here knows of pandas."""
 
 from saelib._numerics.arrays import BLOCK_CELLS, Array, Mask, Rows, chunks, row_dot, take
+from saelib._numerics.dispersion import pooling_scale, power_of_mean
 from saelib._numerics.exponentials import exponential_sum_mean
 from saelib._numerics.interpolation import Span, interpolate
 from saelib._numerics.linear import invert, orthonormaliser, trace_of_product
@@ -11,7 +12,7 @@ from saelib._numerics.quadrature import (
     hermite_rule,
     unexplained_variance,
 )
-from saelib._numerics.search import even_grid, find_root, highest_peak, in_chunks
+from saelib._numerics.search import even_grid, find_root, highest_peak, in_chunks, uphill
 from saelib._numerics.series import Series, floats
 
 __all__ = [
@@ -35,8 +36,11 @@ __all__ = [
     "interpolate",
     "invert",
     "orthonormaliser",
+    "pooling_scale",
+    "power_of_mean",
     "row_dot",
     "take",
     "trace_of_product",
     "unexplained_variance",
+    "uphill",
 ]

@@ -1,4 +1,4 @@
-"""One-dimensional searches, run for many replicates at once.
+"""Searches for a root or a peak, run for many replicates at once.
 
 The functions searched have the signature ``f(x, rows)``: the value at ``x[k]`` of the function
 that belongs to replicate ``rows[k]``. A replicate may be named several times or not at all, so
@@ -100,3 +100,11 @@ def highest_peak(
         winners, place = np.unique(owners[order], return_index=True)
         best[winners] = peaks[order][place]
     return best
+
+
+def uphill(score: Array, information: Array) -> Array:
+    """Newton's step, with each curvature taken as positive."""
+    size = np.sqrt(np.abs(np.einsum("rii->ri", information))) + 1e-100
+    values, vectors = np.linalg.eigh(information / size[:, None] / size[:, :, None])
+    along = np.einsum("rij,ri->rj", vectors, score / size) / np.maximum(np.abs(values), 1e-10)
+    return np.einsum("rij,rj->ri", vectors, along) / size

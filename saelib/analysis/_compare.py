@@ -68,6 +68,11 @@ def _check_same_data(a: Fit, b: Fit, which: str) -> None:
     first, second = (description_of(fit).observations for fit in (a, b))
     if (first.starts is None) != (second.starts is None):
         raise InputError(f"{which} are on different data: one has units, and the other areas.")
+    if first.counts != second.counts:
+        raise InputError(
+            f"{which} cannot be compared: the likelihood of one is a probability of counts, and "
+            "that of the other is a density."
+        )
     one, two = _by_area(first), _by_area(second)
     differ = [
         area

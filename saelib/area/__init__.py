@@ -15,16 +15,21 @@ from saelib.area._fay_herriot import (
     spline_check,
 )
 from saelib.area._fit import AreaFit as AreaFit
+from saelib.area._generalised import GeneralisedFit, binomial_model, gamma_model, poisson_model
 from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
 
 __all__ = [
     "FayHerriotFit",
+    "GeneralisedFit",
     "LinkModelFit",
     "ManyFits",
     "SplineCheck",
+    "binomial_model",
     "fay_herriot",
     "fit_many",
+    "gamma_model",
     "link_model",
+    "poisson_model",
     "spline_check",
 ]

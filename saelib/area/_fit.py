@@ -25,7 +25,7 @@ from saelib._inference import (
     limit_remarks,
     prediction_table,
 )
-from saelib.area._input import AreaData
+from saelib.area._input import AreaData, TransformedData
 from saelib.area._model import AreaModel
 from saelib.area._sampling_error import Pooled
 from saelib.resampling import Seed
@@ -74,6 +74,7 @@ class AreaFit(Fit):
 class NormalAreaFit(AreaFit):
     """The fit of an `AreaModel`. A model names itself in `_names`, and needs nothing more."""
 
+    _data: TransformedData
     _model: AreaModel
     _estimates: Any
 

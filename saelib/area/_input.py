@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
-from saelib._frames import Notes, Table, check_rank, design_matrix, parse
+from saelib._frames import Formula, Notes, Table, check_rank, design_matrix, parse
 from saelib._inference import check_outcome
 from saelib._numerics import Array, Mask
 from saelib.area._gls import Design
@@ -27,10 +27,7 @@ _POOL_ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class AreaData:
-    """`direct` covers all areas, and `y` is the row of those that enter the fit.
-
-    `arcsine_n` holds their sample sizes, if the model is the arcsine one for binomial data.
-    """
+    """`direct` covers all areas, and `y` is the row of those that enter the fit."""
 
     formula: str
     terms: tuple[str, ...]
@@ -39,10 +36,7 @@ class AreaData:
     y: Array
     exact: Mask
     set_aside: Mask
-    arcsine_n: Array | None
     design: Design
-    transform: Family
-    error: SamplingError
 
     def notes(self, at_zero: bool) -> Notes:
         return {
@@ -52,13 +46,22 @@ class AreaData:
         }
 
 
+@dataclass(frozen=True, eq=False)
+class TransformedData(AreaData):
+    """For a model of h(y). `arcsine_n` holds the sample sizes behind a proportion's arcsine."""
+
+    arcsine_n: Array | None
+    transform: Family
+    error: SamplingError
+
+
 def prepare(
     formula: str,
     table: Table,
     errors: dict[str, Any],
     transform: Family,
     zero_variance: str,
-) -> AreaData:
+) -> TransformedData:
     """`errors` holds the model's options for the sampling error, with any `sample_size`."""
     check_choice("zero_variance", zero_variance, ("raise", "exact", "unsampled"))
     option, name = chosen_error({k: v for k, v in errors.items() if k != "sample_size"})
@@ -99,10 +102,8 @@ def prepare(
         fault = "is at the end of its range, where the delta method fails,"
         table.refuse(sampled & edge & ~zero, parsed.response, fault, _EDGE_ADVICE)
 
-    matrix = design_matrix(parsed, table)
-    check_rank(matrix, table, sampled)
-    design = Design(matrix.values, sampled)
-    y = direct[sampled][None]
+    data = area_data(parsed, table, direct, zero, set_aside)
+    y = data.y
     error: SamplingError
     if kind is Pooled:
         n = np.where(zero, np.inf, _sample_sizes(table, sizes, present & ~zero))
@@ -116,18 +117,20 @@ def prepare(
     counted = n[sampled][None] if option == "n" and isinstance(transform, Arcsine) else None
     if kind is Pooled and isinstance(transform, Arcsine):
         counted = transform.stretch**2 / (4 * np.maximum(error.variance(transform, y), 1e-100))
+    h = transform.prepared(error.outcomes(y))
+    return TransformedData(**vars(data), arcsine_n=counted, transform=h, error=error)
+
+
+def area_data(
+    formula: Formula, table: Table, direct: Array, exact: Mask, set_aside: Mask
+) -> AreaData:
+    """Evaluate the covariates, and check that the sampled areas determine their coefficients."""
+    sampled = ~np.isnan(direct) & ~set_aside
+    matrix = design_matrix(formula, table)
+    check_rank(matrix, table, sampled)
+    design, y = Design(matrix.values, sampled), direct[sampled][None]
     return AreaData(
-        formula,
-        matrix.names,
-        table.labels,
-        direct,
-        y,
-        zero & sampled,
-        set_aside,
-        counted,
-        design,
-        transform.prepared(error.outcomes(y)),
-        error,
+        formula.text, matrix.names, table.labels, direct, y, exact & sampled, set_aside, design
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, listing
-from saelib._frames import Table, ids
+from saelib._frames import Table, check_frame, ids
 from saelib._numerics import Array, Mask, Rows
 
 
@@ -15,7 +15,7 @@ def sums(groups: Rows, values: Array | Mask) -> Array:
     return np.bincount(groups, values).astype(float)
 
 
-def _pairs(outer: Rows, inner: Rows) -> tuple[Rows, Rows, Rows]:
+def pairs(outer: Rows, inner: Rows) -> tuple[Rows, Rows, Rows]:
     """Number the distinct pairs. Give each row's pair, and each pair's outer and inner code."""
     base = int(inner.max()) + 1
     codes, keys = pd.factorize(outer.astype(np.int64) * base + inner)
@@ -39,7 +39,7 @@ class Design:
 
     def clusters(self, area: Rows, rows: Mask) -> Array:
         """The number of clusters in which each area has one of these rows."""
-        cell, cell_area, _ = _pairs(area, self.cluster)
+        cell, cell_area, _ = pairs(area, self.cluster)
         return sums(cell_area, sums(cell, rows) > 0)
 
     def variance(self, area: Rows, z: Array, adjust: bool) -> Array:
@@ -48,8 +48,8 @@ class Design:
         All k_h clusters count, but those that miss the area have t = 0 and are never stored.
         A lonely stratum adds (1 − f_h) t² if `adjust`, and otherwise nothing.
         """
-        cell, cell_area, cell_cluster = _pairs(area, self.cluster)
-        part, part_area, part_stratum = _pairs(cell_area, self.stratum[cell_cluster])
+        cell, cell_area, cell_cluster = pairs(area, self.cluster)
+        part, part_area, part_stratum = pairs(cell_area, self.stratum[cell_cluster])
         total, k = sums(cell, z), self.size[part_stratum]
         mean = sums(part, total) / k
         squares = sums(part, (total - mean[part]) ** 2) + (k - np.bincount(part)) * mean**2
@@ -69,7 +69,7 @@ def read_design(
     if strata is not None:
         stratum, names = ids(table.frame, strata).factorize()
     within = np.arange(rows) if cluster is None else ids(table.frame, cluster).factorize()[0]
-    codes, cluster_stratum, _ = _pairs(stratum, within)
+    codes, cluster_stratum, _ = pairs(stratum, within)
     size = np.bincount(cluster_stratum).astype(float)
     noun = "unit" if cluster is None else "cluster"
 
@@ -91,3 +91,28 @@ def read_design(
             "pass lonely_stratum='adjust' (cautious) or 'certainty' (it was certain to be drawn)."
         )
     return design
+
+
+def unit_records(sample: pd.DataFrame, area: Hashable) -> Table:
+    check_frame(sample, "sample")
+    if area is None:
+        raise InputError("area must name the column that holds each unit's area.")
+    return Table(sample, sample.index, "row", ids(sample, area))
+
+
+def read_weights(table: Table, name: Hashable | None) -> Array:
+    if name is None:
+        return np.ones(len(table.frame))
+    w = table.numbers(name)
+    table.refuse(np.isnan(w), name, "is missing")
+    table.refuse(w < 0, name, "is negative")
+    return w
+
+
+def centre(area: Rows, y: Array, share: Array) -> tuple[Array, Array]:
+    """Means and residuals, measured from each area's least value so that equal values give 0."""
+    least = np.full(area.max() + 1, y.max())
+    np.minimum.at(least, area[share > 0], y[share > 0])
+    above = y - least[area]
+    shift = sums(area, share * above)
+    return least + shift, above - shift[area]

@@ -5,10 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, check_choice, named, warn
-from saelib._frames import Table, check_frame, ids
-from saelib._numerics import Array, Rows
-from saelib.survey._design import read_design, sums
+from saelib._errors import check_choice, named, warn
+from saelib._frames import ids
+from saelib.survey._design import centre, read_design, read_weights, sums, unit_records
 
 _ROUNDING = 1e-20  # a variance below this share of Σz² is what cancellation left of zero
 
@@ -73,25 +72,21 @@ def direct(
     >>> direct(sample, "pay", area="town", weights="w")["estimate"].to_dict()
     {'a': 2.0, 'b': 5.0}
     """
-    check_frame(sample, "sample")
+    table = unit_records(sample, area)
     check_choice("lonely_stratum", lonely_stratum, ["raise", "adjust", "certainty"])
     check_choice("missing", missing, ["raise", "drop"])
-    if area is None:
-        raise InputError("area must name the column that holds each unit's area.")
-    areas = ids(sample, area)
-    table = Table(sample, sample.index, "row", areas)
     values = table.numbers(y, "For a proportion, code the outcome as 0 and 1.")
     absent = np.isnan(values)
     if missing == "raise":
         table.refuse(absent, y, "is missing", "Impute it, or pass missing='drop'.")
-    w = np.where(absent, 0, _weights(table, weights))
+    w = np.where(absent, 0, read_weights(table, weights))
     design = read_design(table, strata, cluster, stratum_size, lonely_stratum)
 
-    codes, labels = areas.factorize(sort=True)
+    codes, labels = ids(sample, area).factorize(sort=True)
     used = w > 0
     n, dropped = sums(codes, used), sums(codes, absent)
     share = w / np.where(n > 0, sums(codes, w), 1)[codes]
-    mean, residual = _centre(codes, np.where(used, values, 0), share)
+    mean, residual = centre(codes, np.where(used, values, 0), share)
     z = share * residual
     variance = design.variance(codes, z, lonely_stratum == "adjust")
 
@@ -138,21 +133,3 @@ def direct(
         },
         index=labels.rename(area),
     )
-
-
-def _weights(table: Table, name: Hashable | None) -> Array:
-    if name is None:
-        return np.ones(len(table.frame))
-    w = table.numbers(name)
-    table.refuse(np.isnan(w), name, "is missing")
-    table.refuse(w < 0, name, "is negative")
-    return w
-
-
-def _centre(area: Rows, y: Array, share: Array) -> tuple[Array, Array]:
-    """Means and residuals, measured from each area's least value so that equal values give 0."""
-    least = np.full(area.max() + 1, y.max())
-    np.minimum.at(least, area[share > 0], y[share > 0])
-    above = y - least[area]
-    shift = sums(area, share * above)
-    return least + shift, above - shift[area]

@@ -12,13 +12,9 @@ from saelib._numerics import Array, Rows, in_chunks
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.variance_estimators import METHODS
 from saelib.area._gls import gls
-from saelib.area._hierarchical import (
-    Component,
-    Posterior,
-    find_posterior,
-    parameter_nodes,
-    summarise_posterior,
-)
+from saelib.area._hierarchical.original_scale import Component, summarise_posterior
+from saelib.area._hierarchical.parameter_nodes import parameter_nodes
+from saelib.area._hierarchical.posterior import Posterior, find_posterior
 from saelib.transforms import Identity
 
 

@@ -29,7 +29,7 @@ from saelib.area._fay_herriot.parameter_intervals import (
 from saelib.area._fay_herriot.small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
-from saelib.area._hierarchical import enough_areas
+from saelib.area._hierarchical.posterior import enough_areas
 from saelib.area._input import prepare
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform

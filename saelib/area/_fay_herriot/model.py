@@ -10,7 +10,7 @@ from saelib.area._fay_herriot.analytic_mse import arcsine_terms, log_terms
 from saelib.area._fay_herriot.bayes import PosteriorEstimates
 from saelib.area._fay_herriot.estimates import Estimates, estimate
 from saelib.area._fay_herriot.variance_estimators import BAYES, METHODS, Method
-from saelib.area._hierarchical import check_enough_areas
+from saelib.area._hierarchical.posterior import check_enough_areas
 from saelib.area._model import AreaModel
 from saelib.area._sampling_error import Known
 from saelib.transforms import Arcsine, Family, Identity, Log

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saelib._numerics import Array, Mask, row_dot
+from saelib._numerics import Array, Mask, row_dot, uphill
 from saelib.area._gls import Design
 from saelib.area._link.integral import Link, conditional
 
@@ -96,17 +96,9 @@ class Likelihood:
 
 def _newton(score: Array, information: Array, room: Array) -> tuple[Array, Array]:
     """An uphill step that lowers ψ by at most `room`, and twice the rise that it promises."""
-    step = _uphill(score, information)
+    step = uphill(score, information)
     held = (room <= 0) & (step[:, -1] <= 0)
-    step[held, :-1] = _uphill(score[held, :-1], information[held, :-1, :-1])
+    step[held, :-1] = uphill(score[held, :-1], information[held, :-1, :-1])
     step[held, -1] = 0
     allowed = np.where(step[:, -1] < 0, np.minimum(room, 2), 2)
     return step * np.fmin(1, allowed / np.abs(step[:, -1]))[:, None], row_dot(step, score)
-
-
-def _uphill(score: Array, information: Array) -> Array:
-    """Newton's step, with each curvature taken as positive."""
-    size = np.sqrt(np.abs(np.einsum("rii->ri", information))) + 1e-100
-    values, vectors = np.linalg.eigh(information / size[:, None] / size[:, :, None])
-    along = np.einsum("rij,ri->rj", vectors, score / size) / np.maximum(np.abs(values), 1e-10)
-    return np.einsum("rij,rj->ri", vectors, along) / size

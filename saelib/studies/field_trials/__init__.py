@@ -6,7 +6,7 @@ and `run_trials` puts the scores of several trials into one table.
 """
 
 from saelib.studies.field_trials._designs import ProportionalToSize, SimpleRandom, TwoStage
-from saelib.studies.field_trials._estimators import ESTIMATORS, direct, textbook
+from saelib.studies.field_trials._estimators import ESTIMATORS, direct, recommended, textbook
 from saelib.studies.field_trials._population import Population
 from saelib.studies.field_trials._run import run_trial, run_trials
 from saelib.studies.field_trials._scores import TrialResult
@@ -23,6 +23,7 @@ __all__ = [
     "TrialResult",
     "TwoStage",
     "direct",
+    "recommended",
     "run_trial",
     "run_trials",
     "standard_population",

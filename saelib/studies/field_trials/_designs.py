@@ -6,6 +6,7 @@ a simple random sample without replacement.
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from saelib._errors import InputError, check_count, named
 from saelib._numerics import Array, Rows
 from saelib.studies.field_trials._population import Population
 
-Sizes = int | tuple[int, int] | pd.Series
+Sizes: TypeAlias = int | tuple[int, int] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)

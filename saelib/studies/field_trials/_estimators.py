@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
+from typing import Any
 
 import pandas as pd
 from scipy.special import stdtrit
 
 from saelib import survey as surveys
+from saelib._workflow import from_survey
 from saelib.area import fay_herriot
 from saelib.studies.field_trials._trial import Survey
 
@@ -58,4 +60,17 @@ def textbook(survey: Survey) -> pd.DataFrame:
     return fay_herriot(survey.formula, data, variance="smoothed_variance").predict()
 
 
-ESTIMATORS: Mapping[str, Estimator] = MappingProxyType({"direct": direct, "textbook": textbook})
+def recommended(survey: Survey) -> pd.DataFrame:
+    """`saelib.from_survey`, with the design and the sizes of the areas.
+
+    >>> from saelib.studies.field_trials import standard_trials
+    >>> len(recommended(standard_trials()["us/symmetric/simple"].draw(rng=1)))
+    48
+    """
+    design: dict[str, Any] = survey.design
+    return from_survey(survey.formula, survey.sample, survey.covariates, **design).predict()
+
+
+ESTIMATORS: Mapping[str, Estimator] = MappingProxyType(
+    {"direct": direct, "textbook": textbook, "from_survey": recommended}
+)
