@@ -33,21 +33,33 @@ class Pool:
     def proportion(self, units: Array | None) -> dict[str, Array]:
         shares, n = self.shares, np.bincount(self.shares.area)
         p, a = shares.mean(self.y), shares.a
-        variance = p * (1 - p) / np.maximum(1 - a, 1e-9)
+        spread = p * (1 - p)
+        variance = spread / np.maximum(1 - a, 1e-9)
         within, between = shares.components(shares.squares(self.y), np.ones_like(p), variance)
         rho = between / (within + between) if between else 0.0
         k = self._factor(shares, 1 - rho, rho)
+        if within + between:
+            # The variance is above the binomial one if the rarer outcome has the heavier weights.
+            expected = variance * (1 - (1 - rho) * a - rho * shares.b)
+            k *= max((within + between) * (expected / a).sum() / (spread / a).sum(), 1)
         if self.r is not None:
             # One heavy weight lowers an area's own effective size just when it raises r, so in a
             # small sample we take the effect of weighting from all areas.
             own = np.log(n * a)
-            common = np.average(own, weights=n)
-            k *= np.exp((common - own) * _PRIOR_UNITS / (n + _PRIOR_UNITS)) / self._exposure(1)
+            k *= np.exp((np.average(own, weights=n) - own) * _PRIOR_UNITS / (n + _PRIOR_UNITS))
+            flipped = p.mean() > 0.5
+            rarer = 1 - self.y if flipped else self.y
+            slope = min(self._slope(rarer), 1)
+            exposure = self._exposure(slope)
+            if slope < 1:
+                share = np.minimum(self._adjusted(shares.mean(rarer), exposure), 1)
+                p = 1 - share if flipped else share
+            k /= exposure
         n_eff = 1 / k if units is None else units / (1 + k * units)
         self.choices.append(
             f"The median effective sample size is {np.median(n_eff):.1f}, where the median sample "
-            f"has {np.median(n):g} units. It comes from the design, and not from an area's "
-            "own cases."
+            f"has {np.median(n):g} units. It comes from the design, and not from an area's own "
+            "cases."
         )
         return {"estimate": p, "cases": p * n_eff, "n_eff": n_eff}
 
@@ -57,10 +69,10 @@ class Pool:
         estimate = shares.mean(y)
         if not estimate.any():
             raise InputError("The outcome is zero in the whole sample, so it has no scale.")
-        slope = weight_slope(shares, y, r) if r is not None and self.absolute else 1.0
+        slope = self._slope(y)
         exposure = self._exposure(slope)
         if r is not None and slope != 1:
-            estimate = np.where(self.unseen > 0, estimate * r / exposure, estimate)
+            estimate = self._adjusted(estimate, exposure)
             n, area = np.bincount(shares.area), shares.area
             relative = shares.s * (n * r)[area]
             y = relative * y - slope * (relative - 1) * estimate[area]
@@ -105,6 +117,13 @@ class Pool:
                 f"The correlation within clusters, also pooled, is {self.correlation:.2f}."
             )
         return within * shares.a * self.unseen + between * shares.b * self.between
+
+    def _slope(self, y: Array) -> float:
+        known = self.r is not None and self.absolute and y.any()
+        return weight_slope(self.shares, y, np.asarray(self.r)) if known else 1.0
+
+    def _adjusted(self, mean: Array, exposure: Array | float) -> Array:
+        return np.where(self.unseen > 0, mean * np.asarray(self.r) / exposure, mean)
 
     def _exposure(self, slope: float) -> Array | float:
         """1 + b(r − 1), to which an estimate's precision is proportional."""

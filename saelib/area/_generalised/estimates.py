@@ -51,7 +51,9 @@ class Target:
         ends = count_interval(link.inverse(theta), mass, self.units - seen.size, level)
         counts = seen.size * seen.y + np.array(ends)
         lower, upper = np.where(self.units % 1 == 0, counts.round(), counts) / self.units
-        return lower, upper
+        # Real areas with no case at all are more common than normal effects allow.
+        sampled = seen.size > 0
+        return np.where(sampled & (seen.y == 0), 0, lower), np.where(seen.y == 1, 1, upper)
 
 
 @dataclass(frozen=True, eq=False)

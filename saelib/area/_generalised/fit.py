@@ -157,8 +157,18 @@ class GeneralisedFit(AreaFit):
 
     @property
     def _vague(self) -> Mask:
-        variance = self._data.design.quadratic(self._estimates.covariance[None])[0]
-        return (variance > _VAGUE**2) & ~self._data.exact
+        """Where the error in x′β is large, and wide enough to reach the overall level of μ."""
+        e, design, likelihood = (
+            self._estimates,
+            self._data.design,
+            self._estimates.target.likelihood,
+        )
+        se = np.sqrt(np.maximum(design.quadratic(e.covariance[None])[0], 0))
+        eta, level = e.coef @ design.full_basis, likelihood.pooled()
+        reaches = eta + 2 * se > level
+        if isinstance(likelihood, Binomial):
+            reaches = np.abs(eta) - 2 * se < abs(level)
+        return (se > _VAGUE) & reaches & ~self._data.exact
 
     def _describe(self) -> Description:
         likelihood = self._estimates.target.likelihood
