@@ -12,7 +12,7 @@ from saelib._inference import Residuals
 from saelib._numerics import Array
 
 _SIZE = 0.05
-_FEWEST = 8
+FEWEST = 8
 _MOST_SHAPIRO = 5000
 _MOST_SIMULATED, _DRAWS = 1000, 999
 _INFLUENTIAL = 0.5
@@ -29,7 +29,7 @@ def skipped(reason: str) -> Check:
     return Check(np.nan, np.nan, "not checked", reason)
 
 
-def _test(statistic: float, p: float, passed: str, failed: str, caveat: str = "") -> Check:
+def tested(statistic: float, p: float, passed: str, failed: str, caveat: str = "") -> Check:
     verdict, reading = ("look", failed) if p < _SIZE else ("ok", passed)
     return Check(float(statistic), float(p), verdict, f"{reading} {caveat}".strip())
 
@@ -39,15 +39,15 @@ def residual_normality(r: Residuals, caveat: str) -> Check:
 
     left = 1 - (r.basis**2).sum(axis=1)
     values = r.whitened[left > 1e-8] / np.sqrt(left[left > 1e-8])
-    if len(values) < _FEWEST or np.ptp(values) < 1e-8:
-        return skipped(f"It needs at least {_FEWEST} residuals that vary.")
+    if len(values) < FEWEST or np.ptp(values) < 1e-8:
+        return skipped(f"It needs at least {FEWEST} residuals that vary.")
     small = len(values) <= _MOST_SHAPIRO
     test, name = (shapiro, "Shapiro–Wilk") if small else (normaltest, "D'Agostino–Pearson")
     statistic, p = test(values)
     skew = np.mean(((values - values.mean()) / values.std()) ** 3)
     facts = f"({name} test; skewness {skew:.2f})"
     failed = f"The residuals are not normal {facts}. Look for outliers, or try another scale."
-    return _test(statistic, p, f"The residuals look normal {facts}.", failed, caveat)
+    return tested(statistic, p, f"The residuals look normal {facts}.", failed, caveat)
 
 
 def effect_normality(r: Residuals, at_zero: bool, caveat: str) -> Check:
@@ -56,8 +56,8 @@ def effect_normality(r: Residuals, at_zero: bool, caveat: str) -> Check:
     keep = ~np.isnan(values)
     if at_zero:
         return skipped("The area variance is estimated as zero, so there are no area effects.")
-    if keep.sum() < _FEWEST:
-        return skipped(f"It needs at least {_FEWEST} areas with a residual.")
+    if keep.sum() < FEWEST:
+        return skipped(f"It needs at least {FEWEST} areas with a residual.")
     gamma, X = r.gamma[keep] / r.gamma.max(), r.area_basis[keep]
 
     def score(x: Array) -> Array:
@@ -77,7 +77,7 @@ def effect_normality(r: Residuals, at_zero: bool, caveat: str) -> Check:
         p = (1 + np.sum(score(null) >= statistic)) / (_DRAWS + 1)
     passed = "The area effects show no skewness or heavy tails."
     failed = "The area effects are skewed or heavy-tailed, so unusual areas may be shrunk too far."
-    return _test(statistic, p, passed, failed, caveat)
+    return tested(statistic, p, passed, failed, caveat)
 
 
 def curvature(r: Residuals) -> Check:
@@ -93,7 +93,7 @@ def curvature(r: Residuals) -> Check:
         "biases the estimates there. Try a curved term or another scale."
     )
     passed = "The residuals do not bend with the fitted values."
-    return _test(t, 2 * stdtr(degrees, -abs(t)), passed, failed)
+    return tested(t, 2 * stdtr(degrees, -abs(t)), passed, failed)
 
 
 def outliers(r: Residuals) -> Check:
@@ -103,7 +103,7 @@ def outliers(r: Residuals) -> Check:
     p = np.minimum(2 * len(size) * ndtr(-size), 1)
     passed = f"No area is further from the regression than chance allows among {len(size):,}."
     failed = f"Check the data of {named('area', size.index[p < _SIZE])}: far from the regression."
-    return _test(size.iloc[0], p.iloc[0], passed, failed)
+    return tested(size.iloc[0], p.iloc[0], passed, failed)
 
 
 def influence(r: Residuals) -> Check:
@@ -132,7 +132,7 @@ def against_direct(table: pd.DataFrame, level: float) -> dict[str, Check]:
         return not_compared("It needs three areas with a direct standard error and an MSE.")
     z = (direct - estimate) / np.sqrt(se**2 + mse)
     W, misses = float(z @ z), int(np.sum(np.abs(z) > ndtri((1 + level) / 2)))
-    fit = _test(
+    fit = tested(
         W,
         chdtrc(m, W),
         f"The estimates agree with the direct ones in {m:,} areas, within their errors.",
@@ -140,7 +140,7 @@ def against_direct(table: pd.DataFrame, level: float) -> dict[str, Check]:
         "Brown's test is very conservative: a pass is weak evidence.",
     )
     overlap = f"The {100 * level:g}% intervals, narrowed as Brown does, overlap in {m - misses:,}"
-    coverage = _test(
+    coverage = tested(
         1 - misses / m,
         bdtrc(misses - 1, m, 1 - level) if misses else 1.0,
         f"{overlap} of {m:,} areas.",

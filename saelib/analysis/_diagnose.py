@@ -11,6 +11,7 @@ from saelib._errors import InputError, check_level
 from saelib._frames import refuse_areas, table_column
 from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
 from saelib.analysis import _checks
+from saelib.analysis._overall_bias import overall_bias
 from saelib.area import AreaFit
 from saelib.resampling import Seed
 
@@ -58,8 +59,11 @@ def diagnose(
     elif isinstance(fit, AreaFit):
         table = fit.predict(n_boot=200, rng=rng)
     if table is None:
-        checks |= _checks.not_compared("Pass the table too: diagnose(fit, fit.predict(...)).")
+        advice = "Pass the table too: diagnose(fit, fit.predict(...))."
+        checks["bias: overall"] = _checks.skipped(advice)
+        checks |= _checks.not_compared(advice)
     else:
+        checks["bias: overall"] = overall_bias(table, own.observations, r)
         checks |= _checks.against_direct(table, level)
     found = pd.DataFrame(list(checks.values()), index=pd.Index(list(checks), name="check"))
     return Diagnostics(fit.formula, found, r.areas, tuple(remarks_on(fit)))

@@ -20,6 +20,7 @@ from saelib.area._fay_herriot.corrections import RefinedPredictor, refined_predi
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.linearised_variance import parameter_variance
 from saelib.area._fay_herriot.model import FayHerriot
+from saelib.area._fay_herriot.moving_variances import moving_variance_remarks
 from saelib.area._fay_herriot.parameter_intervals import (
     ProfileLikelihood,
     free_parameter,
@@ -293,7 +294,8 @@ class FayHerriotFit(NormalAreaFit):
 
     def _remarks(self) -> list[str]:
         n = self._data.arcsine_n
-        return super()._remarks() + ([] if n is None else small_count_remarks(self._estimates, n))
+        remarks = super()._remarks() + moving_variance_remarks(self._estimates, self._data.y)
+        return remarks + ([] if n is None else small_count_remarks(self._estimates, n))
 
     def _cautions(self) -> Notes:
         if self._data.arcsine_n is None:

@@ -1,0 +1,73 @@
+"""The bias that arises when the sampling variances move with the direct estimates' errors.
+
+The model takes D as known. An estimated D is often low when its own estimate is low, so low
+estimates get too much weight. The weighted residuals r = z − x′β̂ still add up to zero, but their
+plain mean does not, and with an intercept the mean EBLUP is exactly mean(z) − mean(r).
+
+We warn if that shift is large and chance does not explain it. When D is independent of the errors,
+r/√(A + D) is unrelated to any function of D, so the t test for adding the rank of D to the
+whitened regression is valid, and it is exact if A is known. Ranks keep a few extreme D from
+deciding the result.
+"""
+
+import numpy as np
+from scipy.special import stdtr
+
+from saelib._numerics import Array
+from saelib.area._fay_herriot.estimates import Estimates
+
+_NOTABLE = 0.04
+_LEVEL = 0.07
+_FEWEST_DEGREES = 5
+
+
+def moving_variance_remarks(e: Estimates, y: Array) -> list[str]:
+    degrees = e.design.m - e.design.p - 1
+    if degrees < _FEWEST_DEGREES:
+        return []
+    bias = implied_bias(e, y)
+    if not abs(bias) > _NOTABLE:
+        return []
+    rho = variance_correlation(e)
+    t = rho * np.sqrt(degrees / max(1 - rho**2, 1e-12))
+    if rho * bias >= 0 or not 2 * stdtr(degrees, -abs(t)) < _LEVEL:
+        return []
+    side, direction = ("below", "low") if bias < 0 else ("above", "high")
+    return [
+        f"The estimates may have a bias of about {bias:+.0%}, which the MSE leaves out. Areas "
+        f"{side} the regression have the smaller sampling variances (correlation {rho:.2f}), so "
+        f"{direction} direct estimates get too much weight. This is common when the variances "
+        "were estimated from the same sample. For a published table, pass sample_size= so that "
+        "the variances are pooled. If you have the survey's records, use saelib.from_survey."
+    ]
+
+
+def implied_bias(e: Estimates, y: Array) -> float:
+    """What the shift by mean(r) does on the original scale, as a share of the mean of |y|."""
+    h, theta, r = e.transform, e.design.observed(e.eblup), e.regression.residual
+    w = e.regression.w
+    shift = r.mean() - (w * r).sum() / w.sum()  # the second term is zero if there is an intercept
+    with np.errstate(all="ignore"):  # a result that is not a number gives no warning
+        change = h.inverse(h.clip(theta)) - h.inverse(h.clip(theta + shift))
+        return float(change.mean() / np.abs(y).mean())
+
+
+def variance_correlation(e: Estimates) -> float:
+    """The partial correlation of the standardised residuals with the rank of D."""
+    root, basis = np.sqrt(e.regression.w[0]), e.design.basis
+    rank, r = _centred_ranks(e.D[0]), e.regression.residual[0] * root
+    left = rank - root * (e.regression.Q[0] @ (basis @ (root * rank)) @ basis)
+    if left @ left <= 1e-10 * (rank @ rank) or r @ r == 0:
+        return 0.0
+    return float(left @ r / np.sqrt((left @ left) * (r @ r)))
+
+
+def _centred_ranks(values: Array) -> Array:
+    """Mid-ranks. Values that differ only by rounding are tied, so the unit of y has no effect."""
+    order = np.argsort(values)
+    ordered = values[order]
+    tie = np.cumsum(np.diff(ordered, prepend=ordered[0]) > 1e-9 * ordered)
+    counts = np.bincount(tie)
+    ranks = np.empty(len(values))
+    ranks[order] = (np.cumsum(counts) - counts / 2)[tie] - len(values) / 2
+    return ranks
