@@ -43,13 +43,17 @@ def moving_variance_remarks(e: Estimates, y: Array) -> list[str]:
 
 
 def implied_bias(e: Estimates, y: Array) -> float:
-    """What the shift by mean(r) does on the original scale, as a share of the mean of |y|."""
+    """What the shift by mean(r) does on the original scale, as a share of the mean of |y|.
+
+    If a shifted transformation lets y be negative, y is measured from the end of its range.
+    """
     h, theta, r = e.transform, e.design.observed(e.eblup), e.regression.residual
     w = e.regression.w
     shift = r.mean() - (w * r).sum() / w.sum()  # the second term is zero if there is an intercept
+    origin = h.domain.lower if y.min() < 0 and np.isfinite(h.domain.lower) else 0.0
     with np.errstate(all="ignore"):  # a result that is not a number gives no warning
         change = h.inverse(h.clip(theta)) - h.inverse(h.clip(theta + shift))
-        return float(change.mean() / np.abs(y).mean())
+        return float(change.mean() / np.abs(y - origin).mean())
 
 
 def variance_correlation(e: Estimates) -> float:

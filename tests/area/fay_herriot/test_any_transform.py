@@ -117,6 +117,7 @@ class Reciprocal(t.Transform):
 @pytest.mark.parametrize(
     ("own", "built_in"), [(Root(), t.BoxCox(0.5)), (Reciprocal(), t.BoxCox(-1))]
 )
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")  # here D follows y
 def test_a_users_own_transformation_gets_the_same_policies(own, built_in):
     data = world(t.Log(), 0, 1.5, m=30)
     data.loc[0, ["y", "x"]] = np.nan, -2 if built_in.lam > 0 else 0.8
@@ -150,6 +151,7 @@ def test_a_users_probit_has_the_known_mean():
 
 
 @pytest.mark.parametrize("lam", [1, -1])
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")  # here D follows y
 def test_box_cox_beyond_its_range(lam):
     data = world(t.Log(), 0, 1.5, m=30)
     data.loc[0, ["y", "x"]] = np.nan, -4 * lam

@@ -100,6 +100,7 @@ def test_both_scales_give_the_same_answers(data, method, predictor):
     assert_allclose(*tables, rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")  # here D follows y
 def test_n_is_the_binomial_variance(data):
     data["v"] = data["y"] * (1 - data["y"]) / data["n"]
     for transform in ("arcsine", "identity", "log"):

@@ -161,6 +161,7 @@ def test_equal_replicates_are_a_zero_variance(data):
     assert list(table.loc[7, ["estimate", "mse"]]) == [data.loc[7, "y"], 0]
 
 
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")  # here D follows y
 def test_options_that_need_an_estimated_lambda_or_exclude_one(data):
     with pytest.raises(saelib.InputError, match="no estimated parameter"):
         fit(data, "log", variance="v").parameter_interval()

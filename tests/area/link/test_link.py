@@ -70,6 +70,7 @@ def test_integrals_match_quad(transform, eta, A, y, sd, rtol):
     assert integral(0, top) / integral(0) == pytest.approx(0.9, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")  # by chance, in 50 fits
 def test_highest_peak_is_found_with_uneven_variances():
     rng = np.random.default_rng(0)
     for _ in range(50):
