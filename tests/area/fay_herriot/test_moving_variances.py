@@ -70,7 +70,7 @@ def test_a_small_bias_and_equal_variances_give_no_warning():
 
 def test_known_variances_seldom_give_a_warning():
     rng, warned = np.random.default_rng(2), []
-    for _ in range(300):
+    for _ in range(1500):
         x = rng.normal(size=30)
         v = np.exp(0.6 * x + rng.normal(size=30))
         data = pd.DataFrame({"x": x, "v": v, "y": x + rng.normal(0, np.sqrt(1 + v))})
