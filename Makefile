@@ -19,7 +19,7 @@ export OPENBLAS_NUM_THREADS = 1
 PEER_PYTHON ?= python3.12
 PEERS ?= .venv-peers
 
-.PHONY: bench book browser chapter draft pdf student lab test lint pytest env clean
+.PHONY: trials bench book browser chapter draft pdf student lab test lint pytest env clean
 .NOTPARALLEL:
 
 book: env
@@ -61,6 +61,9 @@ bench: env $(PEERS)/.installed
 	$(RUN) benchmarks "$(PEERS)/bin/python"
 	$(RUN) benchmarks.census_memory
 	$(RUN) benchmarks.read_table
+
+trials: env
+	$(RUN) benchmarks.field_trials
 
 $(PEERS)/.installed: benchmarks/peers.txt
 	$(PEER_PYTHON) -m venv "$(PEERS)"

@@ -44,10 +44,12 @@ parts:
       - file: chapters/notation
       - file: docs/glossary
       - file: docs/teaching
+      - file: docs/survey
       - file: docs/inputs
       - file: docs/options
+      - file: docs/counts
       - file: docs/units
-      - file: docs/survey
+      - file: docs/field_trials
       - file: docs/checking
       - file: docs/files
       - file: docs/command

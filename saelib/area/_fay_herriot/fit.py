@@ -32,6 +32,7 @@ from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
 from saelib.area._hierarchical.posterior import enough_areas
 from saelib.area._input import prepare
+from saelib.area._sampling_error import Pooled
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
 
@@ -294,7 +295,9 @@ class FayHerriotFit(NormalAreaFit):
 
     def _remarks(self) -> list[str]:
         n = self._data.arcsine_n
-        remarks = super()._remarks() + moving_variance_remarks(self._estimates, self._data.y)
+        remarks = super()._remarks()
+        if not isinstance(self._data.error, Pooled):
+            remarks += moving_variance_remarks(self._estimates, self._data.y)
         return remarks + ([] if n is None else small_count_remarks(self._estimates, n))
 
     def _cautions(self) -> Notes:

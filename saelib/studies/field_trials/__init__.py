@@ -8,6 +8,7 @@ and `run_trials` puts the scores of several trials into one table.
 from saelib.studies.field_trials._designs import ProportionalToSize, SimpleRandom, TwoStage
 from saelib.studies.field_trials._estimators import ESTIMATORS, direct, recommended, textbook
 from saelib.studies.field_trials._population import Population
+from saelib.studies.field_trials._recorded import recorded_scores
 from saelib.studies.field_trials._run import run_trial, run_trials
 from saelib.studies.field_trials._scores import TrialResult
 from saelib.studies.field_trials._suite import standard_population, standard_trials
@@ -24,6 +25,7 @@ __all__ = [
     "TwoStage",
     "direct",
     "recommended",
+    "recorded_scores",
     "run_trial",
     "run_trials",
     "standard_population",

@@ -1,0 +1,19 @@
+"""The scores of the full run of the standard trials, which takes too long for a notebook."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from saelib.studies._simulated import Simulated
+
+
+def recorded_scores() -> Simulated:
+    """The result of `run_trials` for the standard trials and estimators, from ``make trials``.
+
+    >>> recorded_scores().value.loc["swiss/skewed/simple"].index.tolist()
+    ['direct', 'textbook', 'from_survey']
+    """
+    table = pd.read_csv(Path(__file__).with_name("_scores.csv"), index_col=[0, 1])
+    names = [name for name in table if f"{name} se" in table]
+    se = table[[f"{name} se" for name in names]].to_numpy()
+    return Simulated(table[names], se, int(table["replicates"].iloc[0]))
