@@ -8,18 +8,23 @@ import numpy as np
 from scipy.special import betainc, ndtri
 
 from saelib._inference import widened_interval
-from saelib._numerics import Array
+from saelib._numerics import Array, Mask
 from saelib.area._generalised.likelihoods import Likelihood
 from saelib.area._generalised.quadrature import Nodes, area_blocks, integrate
+from saelib.transforms import Log
 
 _POINTS = 160
 _REACH = 7  # standard deviations
+_TAIL = 0.01  # the posterior probability of the largest values of σ
 _SMOOTH = 25  # the variance of a share, over its binomial part, beyond which its count is smooth
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`mean` and `sd` have a row for each component, whose posterior probability is `weight`."""
+    """`mean` and `sd` have a row for each component, whose posterior probability is `weight`.
+
+    The components are in increasing order of σ.
+    """
 
     likelihood: Likelihood
     weight: Array
@@ -51,6 +56,23 @@ class Block:
         means, variances = self.nodes.moments(values)
         mean = self.weight @ means
         return mean, self.weight @ (variances + (means - mean) ** 2)
+
+    def value_moments(self) -> tuple[Array, Array, Mask]:
+        """The mean and variance of μ, and where those of a lognormal distribution stand in.
+
+        Under the log link, an unsampled area's mean grows as exp(σ²/2), which is faster than the
+        posterior of σ falls. With few areas the moments then only tell where the grid of σ ends.
+        So where the largest σ give most of E[μ²], we take θ as normal, with its own two moments.
+        """
+        mean, variance = self.moments(self.mu)
+        tail = np.cumsum(self.weight[::-1])[::-1] < _TAIL
+        if not isinstance(self.likelihood.link, Log) or not tail.any():
+            return mean, variance, np.zeros(len(mean), dtype=bool)
+        squares = self.weight[:, None] * self.nodes.mean(self.mu**2)
+        skewed = ~(squares[tail].sum(axis=0) <= squares[~tail].sum(axis=0))
+        centre, spread = self.moments(self.nodes.theta)
+        mean = np.where(skewed, np.exp(centre + spread / 2), mean)
+        return mean, np.where(skewed, mean**2 * np.expm1(spread), variance), skewed
 
     def grid(self, added: Array) -> tuple[Array, Array]:
         """Points θ and their probabilities, stretched so that the variance grows by `added`."""

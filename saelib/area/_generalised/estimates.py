@@ -16,6 +16,8 @@ from saelib.area._generalised.posterior import Posterior, posterior
 from saelib.area._generalised.quadrature import integrate
 from saelib.area._gls import Design
 
+SKEWED = "the posterior is very skewed, so the estimate and MSE use a lognormal approximation"
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -70,9 +72,10 @@ class Fitted(ABC):
     def predict(self, request: Request, rank: Rows) -> tuple[Prediction, Array]:
         """The prediction, and the share of θ's variance that each area's own data leave."""
         estimate, mse, lower, upper, shrinkage = np.full((5, len(rank)), np.nan)
+        skewed = np.zeros(len(rank), dtype=bool)
         for part, block in self.mixture.blocks():
             target = self.target.areas(part)
-            mean, variance = block.moments(block.mu)
+            mean, variance, skewed[part] = block.value_moments()
             estimate[part], error = target.moments(mean, variance)
             shrinkage[part] = np.minimum(block.weight @ block.nodes.moments(block.nodes.t)[1], 1)
             if request.mse:
@@ -81,7 +84,8 @@ class Fitted(ABC):
                 lower[part], upper[part] = target.interval(*block.grid(on_theta), request.level)
         # A count can be nearly certain to be zero, and its mean is still above zero.
         lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
-        return Prediction(estimate[None], mse[None], lower[None], upper[None]), shrinkage
+        notes = {SKEWED: skewed}
+        return Prediction(estimate[None], mse[None], lower[None], upper[None], notes), shrinkage
 
     @abstractmethod
     def _parameter_error(self, block: Block, part: slice) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from saelib._errors import InputError, check_choice, named
+from saelib._errors import InputError, check_choice, named, warn
 from saelib._inference import (
     Coefficients,
     Context,
@@ -23,7 +23,7 @@ from saelib._inference import (
 )
 from saelib._numerics import Mask
 from saelib.area._fit import ZERO_VARIANCE, AreaFit
-from saelib.area._generalised.estimates import Bayes, EmpiricalBayes, Fitted, Target
+from saelib.area._generalised.estimates import SKEWED, Bayes, EmpiricalBayes, Fitted, Target
 from saelib.area._generalised.likelihoods import Binomial, Likelihood, Poisson
 from saelib.area._generalised.maximum import Peak, maximise
 from saelib.area._gls import Design
@@ -31,6 +31,7 @@ from saelib.area._input import AreaData
 from saelib.resampling import Seed, rank_ids
 
 _METHODS = {"hb": "hierarchical Bayes", "ml": "maximum likelihood, by adaptive quadrature"}
+_FAR = 3  # times the largest direct estimate
 _VAGUE = 2  # a standard error of x′β above which the data do not determine it
 _ADRIFT = 100  # and one that shows that the likelihood has no maximum
 
@@ -129,6 +130,9 @@ class GeneralisedFit(AreaFit):
             The columns of `FayHerriotFit.predict`. `direct_se` is the model's standard error of
             the direct estimate at the estimated value, so it is positive where no case was seen.
             `shrinkage` is the share of θ's variance that the area's own data leave.
+            With few areas and the log link, an unsampled area's posterior can be too skewed to
+            have a usable mean. We then use the lognormal distribution with the same mean and
+            variance of θ for the estimate and the MSE, and say so in `note`.
         """
         request = _Request(mse=mse, level=level, n_boot=n_boot, rng=rng, n_jobs=n_jobs)
         if mse == "bootstrap" and self.method == "hb":
@@ -142,6 +146,14 @@ class GeneralisedFit(AreaFit):
             result, shrinkage = self._estimates.predict(request, rank)
             size = np.where(data.design.sampled, target.likelihood.size, np.nan)
             variance = target.likelihood.variance(result.estimate[0]) * target.unseen / size
+        largest = np.nanmax(data.direct)
+        far = result.notes[SKEWED] & (result.estimate[0] > _FAR * largest)
+        if far.any() and largest > 0:
+            warn(
+                f"The estimate is over {_FAR} times the largest direct estimate in "
+                f"{named('area', data.areas[far])}, because so few areas leave its posterior very "
+                "wide and skewed. Report the interval there, and not the estimate."
+            )
         context = Context(
             areas=data.areas,
             direct=data.direct,
@@ -217,6 +229,11 @@ class GeneralisedFit(AreaFit):
             remarks.append(
                 "The outcome is zero in every sampled area. The data give only an upper limit, "
                 "and the estimates depend on the prior."
+            )
+        elif isinstance(self._estimates.target.likelihood, Binomial) and (self._data.y == 1).all():
+            remarks.append(
+                "Every sampled unit is a case. The data give only a lower limit, and the "
+                "estimates depend on the prior."
             )
         elif self._vague.any():
             remarks.append(

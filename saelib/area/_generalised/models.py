@@ -50,7 +50,7 @@ def binomial_model(
     >>> early = saelib.datasets.load_covid("2020-03-19").dropna(subset="tested")
     >>> fit = saelib.binomial_model("positive ~ 1", early, area="prefecture", n="tested")
     >>> fit.predict().loc["Iwate", ["direct", "estimate"]].astype(float).round(2).tolist()
-    [0.0, 0.02]
+    [0.0, 0.01]
     """
     table = area_table(data, area)
     response, cases, trials = _counts(formula, table, n)
@@ -159,7 +159,7 @@ def gamma_model(
     ...     area="small_area", se="std_error", sample_size="sample_size",
     ... )
     >>> round(float(fit.predict().loc[1, "estimate"]), 1)
-    1.1
+    1.0
     """
     table = area_table(data, area)
     response = parse(formula, table).response
