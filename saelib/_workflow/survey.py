@@ -12,6 +12,7 @@ from saelib._numerics import Array
 from saelib.area import FayHerriotFit, GeneralisedFit, binomial_model, fay_herriot, gamma_model
 from saelib.survey import pooled_direct
 
+_LARGE = 10**9  # so many units that their share of cases is the probability
 _MODELS = {
     "proportion": "The model is binomial with a logit link, which allows areas with no cases.",
     "positive": (
@@ -85,6 +86,11 @@ def from_survey(
     table = area_table(covariates, area)
     parsed = parse(formula, table)
     _check_tables(parsed, table, sample, area)
+    if parsed.response in (area, size):
+        raise InputError(
+            f"Column {parsed.response!r} is the outcome, so it cannot also hold the ids or the "
+            "sizes of the areas. Rename one of the two."
+        )
     design = {
         "weights": weights,
         "strata": strata,
@@ -92,7 +98,7 @@ def from_survey(
         "stratum_size": stratum_size,
     }
     options: dict[str, Any] = {"area": area} | {k: v for k, v in design.items() if v is not None}
-    sizes = None if size is None else pd.Series(_sizes(table, size), table.labels)
+    sizes = None if size is None else pd.Series(_sizes(table, size), table.labels, name=size)
     pooled = pooled_direct(sample, parsed.response, size=sizes, outcome=outcome, **options)
 
     kind = pooled.attrs["outcome"]
@@ -101,6 +107,11 @@ def from_survey(
     added, function, arguments = _recipe(kind, parsed.response, pooled, data, size)
     for name, source in added.items():
         data[name] = pooled[source].reindex(data.index)
+    unknown = [
+        name for name, source in added.items() if source == "size" and len(pooled) < len(data)
+    ]
+    for name in unknown:
+        data[name] = data[name].fillna(_LARGE)
     # The Fay–Herriot model's flat prior needs five more areas than coefficients.
     few = kind == "continuous" and len(pooled) <= len(design_matrix(parsed, table).names) + 4
     arguments["method"] = "reml_yl" if few else "hb"
@@ -115,11 +126,15 @@ def from_survey(
         f"pooled = saelib.pooled_direct(sample, {parsed.response!r}, {_keywords(options)}"
         f"{of_sizes}, outcome={kind!r})",
         *(f"data[{name!r}] = pooled[{source!r}]" for name, source in added.items()),
+        *(f"data[{name!r}] = data[{name!r}].fillna({_LARGE})" for name in unknown),
         f"fit = saelib.{function.__name__}({formula!r}, data, {_keywords(arguments)})",
     ]
+    choices = [*pooled.attrs["choices"], f"{_MODELS[kind]} {_TOO_FEW if few else _BAYES}"]
+    if unknown:
+        choices.append("The sizes of the unsampled areas are unknown, so they are taken as large.")
     return explained(
         fit,
-        [*pooled.attrs["choices"], f"{_MODELS[kind]} {_TOO_FEW if few else _BAYES}"],
+        choices,
         "\n".join(code),
     )
 
@@ -157,7 +172,7 @@ def _recipe(
 
     if kind == "proportion":
         added, arguments = {response: "cases", free("n_eff"): "n_eff"}, {"n": free("n_eff")}
-        if size is None and "size" in pooled and len(pooled) == len(data):
+        if size is None and "size" in pooled:
             added[free("size")], size = "size", free("size")
         return added, binomial_model, arguments | ({} if size is None else {"size": size})
     error = "dispersion" if kind == "positive" else "variance"

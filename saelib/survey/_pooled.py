@@ -147,9 +147,11 @@ def _check_replication(shares: Shares, area: Hashable, cluster: Hashable | None)
 
 def _sizes(size: Any, labels: pd.Index, n: Rows) -> Array:
     units = as_numbers(by_area(size, labels, "size"))
-    refuse_areas(~np.isfinite(units), labels, "size is not a number")
+    name = getattr(size, "name", None)
+    what = "size" if name is None else f"size (column {name!r})"
+    refuse_areas(~np.isfinite(units), labels, f"{what} is not a number")
     advice = "Give the number of units in the area's population."
-    refuse_areas(units < n, labels, "size is less than the sample size", advice)
+    refuse_areas(units < n, labels, f"{what} is less than the sample size", advice)
     return units
 
 
