@@ -61,6 +61,7 @@ bench: env $(PEERS)/.installed
 	$(RUN) benchmarks "$(PEERS)/bin/python"
 	$(RUN) benchmarks.census_memory
 	$(RUN) benchmarks.read_table
+	$(RUN) benchmarks.counts
 
 $(PEERS)/.installed: benchmarks/peers.txt
 	$(PEER_PYTHON) -m venv "$(PEERS)"
