@@ -13,9 +13,8 @@ import pandas as pd
 
 from saelib._errors import InputError
 from saelib._files import Location, check_output, decimals, flatten, write_whole
-from saelib._inference import description_of
+from saelib._inference import Fit, description_of
 from saelib.analysis import diagnose
-from saelib.area import FayHerriotFit
 from saelib.report import _plots as plots
 from saelib.report._style import use_book_style
 
@@ -52,7 +51,7 @@ def check_report_path(path: Location) -> Path:
 
 
 def write_report(
-    fit: FayHerriotFit,
+    fit: Fit,
     table: pd.DataFrame,
     path: Location,
     *,
@@ -96,16 +95,14 @@ def write_report(
     write_whole(target, lambda draft: draft.write_bytes(page.encode(errors="replace")))
 
 
-def _diagnostics(fit: FayHerriotFit, table: pd.DataFrame) -> str:
+def _diagnostics(fit: Fit, table: pd.DataFrame) -> str:
     try:
         return diagnose(fit, table)._repr_html_()
     except InputError as error:
         return f"<p>Not available. {escape(str(error))}</p>"
 
 
-def _figures(
-    fit: FayHerriotFit, table: pd.DataFrame, limits: Sequence[float] | None
-) -> Iterator[str]:
+def _figures(fit: Fit, table: pd.DataFrame, limits: Sequence[float] | None) -> Iterator[str]:
     yield _figure(plots.plot_direct_vs_model, table, "Model estimates against direct estimates.")
     if table["mse"].notna().any():
         height = plots.intervals_height(len(table))

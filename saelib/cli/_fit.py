@@ -1,0 +1,145 @@
+"""``saelib fit``: an area-level model, for a file with a row for each area."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import saelib
+from saelib._errors import InputError, check_count
+from saelib._inference import FORMS, PREDICTORS
+from saelib.area import METHOD_NAMES
+from saelib.cli._input import CAUTION, READER, add_reader_flags, formula_columns, read
+from saelib.cli._messages import Caught, flag
+from saelib.cli._output import add_output_flags, check_outputs, deliver
+from saelib.transforms import TRANSFORMS
+
+_ERRORS = {
+    "variance": "sampling variance of the direct estimate",
+    "se": "standard error of the direct estimate",
+    "n": "effective sample size of a proportion",
+    "replicates": "two or more repeated or earlier estimates",
+    "transformed_variance": "sampling variance on the model's scale",
+    "exposure": "exposure of a count, for --model poisson",
+    "dispersion": "known factor d in Var(y) = d * mean^power, for --model gamma",
+}
+_SETTINGS = ("transform", "shift", "zero_variance", "predictor", "sample_size", "size", "power")
+_DEFAULTS = {"transform": "identity", "zero_variance": "raise", "predictor": "eb"}
+# Each model's function, the forms of sampling error that it takes, and its other settings.
+_MODELS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
+    "fay_herriot": (
+        "fay_herriot",
+        ("variance", "se", "n", "replicates", "transformed_variance"),
+        ("transform", "shift", "zero_variance", "predictor", "sample_size"),
+    ),
+    "binomial": ("binomial_model", ("n",), ("size",)),
+    "poisson": ("poisson_model", ("exposure",), ()),
+    "gamma": ("gamma_model", ("variance", "se", "dispersion"), ("sample_size", "power")),
+}
+_KEYWORDS = (*_ERRORS, *_SETTINGS, *READER, "area", "method", "mse", "level", "n_boot", "n_jobs")
+
+
+def register(commands: Any) -> None:
+    fit = commands.add_parser(
+        "fit",
+        allow_abbrev=False,
+        usage="saelib fit FILE --formula FORMULA --area COL --variance COL [options]",
+        help="fit a model to a file with a row for each area",
+        description="Fit an area-level model, and estimate every area.",
+        epilog=CAUTION,
+    )
+    fit.set_defaults(run=_run, keywords=_KEYWORDS)
+    fit.add_argument("file", metavar="FILE", help="CSV, TSV, Excel, Parquet or Stata")
+    fit.add_argument("--formula", required=True, help='such as "y ~ x + C(region)"')
+    fit.add_argument("--area", required=True, metavar="COL", help="the column of area ids")
+
+    ways = fit.add_argument_group("sampling error (exactly one)")
+    one = ways.add_mutually_exclusive_group(required=True)
+    for name, meaning in _ERRORS.items():
+        count = "+" if name == "replicates" else None
+        one.add_argument(flag(name), metavar="COL", nargs=count, help=meaning)
+
+    add = fit.add_argument_group("model and estimates").add_argument
+    mse = [form for form in ("auto", "analytic", "first_order", *FORMS) if form != "five_term"]
+    for name, choices, default in (
+        ("--model", _MODELS, "fay_herriot"),
+        ("--transform", TRANSFORMS, _DEFAULTS["transform"]),
+        ("--zero-variance", ("raise", "exact", "unsampled"), _DEFAULTS["zero_variance"]),
+        ("--predictor", PREDICTORS, _DEFAULTS["predictor"]),
+        ("--mse", (*mse, "none"), "auto"),
+    ):
+        text = f"{', '.join(choices)} (default: {default})"
+        add(name, choices=list(choices), default=default, metavar="NAME", help=text)
+    text = f"{', '.join(METHOD_NAMES)} (default: reml). The other models take hb (default) or ml"
+    add("--method", choices=list(METHOD_NAMES), metavar="NAME", help=text)
+    add("--size", metavar="COL", help="units in each whole area, for --model binomial")
+    add("--power", type=float, metavar="X", help="of the mean in the variance, for --model gamma")
+    add("--sample-size", metavar="COL", help="units behind each --se or --variance: pools them")
+    add("--shift", type=float, metavar="X", help="added before the log or a power")
+    add("--n-boot", type=int, default=1000, metavar="N", help="replicates (default: 1000)")
+    add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (default: 0)")
+    add("--n-jobs", type=int, default=1, metavar="N", help="its workers (default: 1)")
+    add_reader_flags(fit, "FILE")
+    add_output_flags(fit)
+
+
+def _run(options: argparse.Namespace, caught: Caught) -> None:
+    error = next(name for name in _ERRORS if getattr(options, name) is not None)
+    _check(options, error)
+    function, _, own = _MODELS[options.model]
+    arguments = {name: getattr(options, name) for name in (error, *own)}
+    if options.method is not None:
+        arguments["method"] = options.method
+    if "transform" in own:
+        arguments["transform"] = _transform(options.transform, arguments.pop("shift"))
+    predictor = [arguments.pop("predictor")] if "predictor" in own else []
+    error_columns = options.replicates or [arguments[error]]
+    columns = [*formula_columns(options.formula), *error_columns, options.sample_size, options.size]
+    data = read(options.file, options, [options.area], columns)
+    fit = getattr(saelib, function)(options.formula, data, area=options.area, **arguments)
+    table = fit.predict(
+        *predictor,
+        mse=None if options.mse == "none" else options.mse,
+        level=options.level,
+        n_boot=options.n_boot,
+        rng=options.seed,
+        n_jobs=options.n_jobs,
+    )
+    settings = {
+        "Data": Path(options.file).name,
+        "Sampling error": f"{_ERRORS[error]}: {', '.join(error_columns)}",
+        **({"Predictor": options.predictor} if predictor else {}),
+        "MSE": options.mse,
+        "Bootstrap, where used": f"{options.n_boot:,} replicates, seed {options.seed}",
+    }
+    deliver(fit, table, options, settings, caught)
+
+
+def _check(options: argparse.Namespace, error: str) -> None:
+    """Refuse what can be refused before the work starts."""
+    check_count("--seed", options.seed, 0)
+    check_count("--n-boot", options.n_boot, 1)
+    _, errors, own = _MODELS[options.model]
+    given = [name for name in _SETTINGS if getattr(options, name) != _DEFAULTS.get(name)]
+    for name in error, *given:
+        if name not in errors + own:
+            others = [model for model, (_, a, b) in _MODELS.items() if name in a + b]
+            remedy = f"Give {' or '.join(map(flag, errors))}" if name == error else "Leave it out"
+            raise InputError(
+                f"{flag(name)} does not apply to --model {options.model}. {remedy}, or use "
+                f"--model {' or '.join(others)}."
+            )
+    if options.cv_limits and options.mse == "none":
+        raise InputError("--cv-limits needs an MSE, so it cannot go with --mse none.")
+    check_outputs(options, options.file)
+
+
+def _transform(name: str, shift: float | None) -> Any:
+    transform: Any = TRANSFORMS[name]()
+    if shift is None:
+        return transform
+    if not hasattr(transform, "shift"):
+        raise InputError(
+            "--shift applies only to --transform log, dual_power or box_cox, scaled or not."
+        )
+    return replace(transform, shift=shift)

@@ -1,0 +1,111 @@
+"""``saelib survey`` and ``saelib fit --model`` give the tables of the functions behind them."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import saelib
+from saelib.cli import main
+
+SURVEY = "survey s.csv c.csv --area id --formula "
+FIT = "fit a.csv --area id --formula "
+NUMBERS = ["estimate", "mse", "lower", "upper"]
+
+
+@pytest.fixture
+def by_area(tables):
+    columns = {
+        "k": ("poor", "sum"),
+        "n": ("pay", "size"),
+        "y": ("pay", "mean"),
+        "s": ("pay", "sem"),
+    }
+    frame = tables[1].join(tables[0].groupby("id").agg(**columns), on="id")
+    return frame.assign(v=frame["s"] ** 2, d=0.3 / frame["n"])
+
+
+@pytest.fixture
+def run(tables, by_area, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, frame in zip("sca", [*tables, by_area], strict=True):
+        frame.to_csv(f"{name}.csv", index=False)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def flags(options):
+    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
+
+
+def check(result, expected):
+    assert result[0] == 0, result[2]
+    table = pd.read_csv(io.StringIO(result[1]), dtype={"id": str})
+    assert list(table["id"]) == list(expected.index)
+    assert_allclose(table[NUMBERS], expected[NUMBERS], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("y", "options"),
+    [
+        ("poor", {"weights": "w", "cluster": "psu", "size": "N"}),
+        ("pay", {"strata": "h", "stratum_size": "psus", "cluster": "psu"}),
+        ("pay", {"outcome": "continuous", "strata": "id"}),
+    ],
+)
+def test_survey(run, tables, y, options):
+    expected = saelib.from_survey(f"{y}~x", *tables, area="id", **options).predict(level=0.8)
+    check(run(f"{SURVEY}{y}~x --level 0.8 {flags(options)}"), expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options"),
+    [
+        ("binomial", "k~x", {"n": "n"}),
+        ("binomial", "k~x", {"n": "n", "size": "N", "method": "ml"}),
+        ("poisson", "k~x", {"exposure": "n"}),
+        ("gamma", "y~x", {"se": "s", "sample_size": "n"}),
+        ("gamma", "y~x", {"variance": "v", "sample_size": "n", "power": 1.5}),
+        ("gamma", "y~x", {"dispersion": "d"}),
+    ],
+)
+def test_fit(run, by_area, model, formula, options):
+    expected = getattr(saelib, f"{model}_model")(formula, by_area, area="id", **options).predict()
+    check(run(f"{FIT}{formula} --model {model} {flags(options)}"), expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (SURVEY + "poor~x", "fit = saelib.binomial_model"),
+        (SURVEY + "crop~x", "What was chosen, and why"),
+        (FIT + "k~x --model poisson --exposure n", "Poisson model"),
+    ],
+)
+def test_files_are_written(run, line, words):
+    assert run(f"{line} -o out.csv --report r.html --cv-limits 0.2 0.3")[:2] == (0, "")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert words in page and page.count("<figure>") == 4 and "Not available" not in page
+    assert "reliab" in Path("out.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (SURVEY + "pay~x -o c.csv", "is the input file"),
+        (SURVEY + "pay~x -o s.csv", "is the input file"),
+        (SURVEY + "pay~x --weights wt", "'wt'"),
+        (SURVEY + "level~x --outcome positive", "Use --outcome continuous"),
+        (FIT + "k~x --exposure n", "use --model poisson"),
+        (FIT + "k~x --n n --size N", "use --model binomial"),
+        (FIT + "k~x --model binomial --se s", "Give --n"),
+        (FIT + "k~x --model binomial --n n --transform log", "--transform does not apply"),
+        (FIT + "k~x --model binomial --n n --method reml", "--method reml is not known"),
+        (FIT + "k~x --model binomial --n n --mse bootstrap", "--method ml"),
+        (FIT + "y~x --model gamma --se s", "Give --sample-size"),
+    ],
+)
+def test_bad_input(run, line, words):
+    status, output, error = run(line)
+    assert (status, output) == (2, "") and words in error
