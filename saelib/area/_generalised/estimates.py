@@ -136,7 +136,7 @@ class EmpiricalBayes(Fitted):
         return result, shrinkage
 
     def _parameter_error(self, block: Block, part: slice) -> tuple[Array, Array]:
-        """By the delta method, as in Booth and Hobert (1998)."""
+        """By the delta method."""
         nodes, basis = block.nodes, self.design.full_basis[:, part]
 
         def variance(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 We write θ = x′β + σt with t ~ N(0, 1), so the likelihood is smooth at σ = 0. With s the slope of
 an area's log-likelihood in θ, c its curvature, and z = (x, t), the score in (β, σ) is E[sz | y].
-The information is E[czz′ | y] − Cov(sz | y) (Louis 1982).
+The information is E[czz′ | y] − Cov(sz | y).
 """
 
 from dataclasses import dataclass, replace

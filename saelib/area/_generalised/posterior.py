@@ -1,6 +1,6 @@
 """The posterior of the parameters, by quadrature over σ = √A and without MCMC.
 
-At each σ, an area's likelihood is a function of η = x′β alone. Expectation propagation (Minka 2001)
+At each σ, an area's likelihood is a function of η = x′β alone. Expectation propagation
 replaces it by the factor exp(−τη²/2 + νη) that gives η the same posterior mean and variance. That
 makes β normal, and gives the marginal likelihood of σ. Leaving out an area's own factor leaves a
 normal distribution for its θ given the other areas, which we multiply by its exact likelihood.

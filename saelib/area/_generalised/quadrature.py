@@ -1,4 +1,4 @@
-"""Adaptive Gauss–Hermite quadrature over an area's effect (Liu and Pierce 1994).
+"""Adaptive Gauss–Hermite quadrature over an area's effect.
 
 With θ = mean + sd·t, the density of t given y is proportional to φ(t) times the likelihood. We
 centre the rule at its mode and scale it by the curvature there, so few nodes suffice.
