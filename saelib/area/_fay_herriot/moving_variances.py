@@ -38,7 +38,8 @@ def moving_variance_remarks(e: Estimates, y: Array) -> list[str]:
         f"{side} the regression have the smaller sampling variances (correlation {rho:.2f}), so "
         f"{direction} direct estimates get too much weight. This is common when the variances "
         "were estimated from the same sample. For a published table, pass sample_size= so that "
-        "the variances are pooled. If you have the survey's records, use saelib.from_survey."
+        "the variances are pooled, or use saelib.binomial_model if it holds proportions and their "
+        "sample sizes. If you have the survey's records, use saelib.from_survey."
     ]
 
 
