@@ -10,19 +10,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tools.execute import (
-    BuildError,
-    Run,
-    declared_parameters,
-    execute,
-    fingerprint,
-    is_current,
-    last_seconds,
-    read_notebook,
-)
+from tools.draft import render_draft
+from tools.execute import Run, execute, fingerprint, is_current, last_seconds, refresh, serves
 from tools.pdf import check_installed, render_pdf
 from tools.plain_notebooks import repository
-from tools.render import draft_toc, pages, read_yaml, render
+from tools.render import pages, read_yaml, render
+from tools.sources import BuildError, declared_parameters, within_chapters
 
 ROOT = Path(__file__).resolve().parents[1]
 PROFILES = ("quick", "full")
@@ -33,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     scope = parser.add_mutually_exclusive_group().add_argument
     scope("--chapter", metavar="NAME", help="execute this chapter; reuse the others if current")
-    scope("--draft", metavar="NAME", help="execute this chapter alone; warnings are not fatal")
+    scope("--draft", metavar="NAME", help="preview this chapter alone; warnings are not fatal")
     scope("--pdf", action="store_true", help="typeset a PDF; reuse the chapters that are current")
     add("--profile", choices=PROFILES, default="quick", help="how many replicates (default: quick)")
     add("--seed", type=int, help="one seed for all chapters (default: each has its own)")
@@ -70,7 +63,7 @@ def _parameters(options: argparse.Namespace) -> dict[str, Any]:
     return parameters
 
 
-def _plan(root: Path, sources: list[Path], folder: Path, parameters: dict[str, Any]) -> list[Run]:
+def plan(root: Path, sources: list[Path], folder: Path, parameters: dict[str, Any]) -> list[Run]:
     """Give each chapter the parameters that it declares, and refuse any that none declares."""
     declared = {source: declared_parameters(source) for source in sources}
     known = {name for defaults in declared.values() for name in defaults}
@@ -80,22 +73,37 @@ def _plan(root: Path, sources: list[Path], folder: Path, parameters: dict[str, A
             f"The chapters to execute take: {', '.join(sorted(known))}."
         )
     inputs = [*root.glob("saelib/**/*.py"), *root.glob("data/*.csv"), *root.glob("constraints.txt")]
+    library = fingerprint(inputs)
     return [
         Run(
             source,
-            folder / source.name,
+            folder / within_chapters(root, source),
             {name: value for name, value in parameters.items() if name in declared[source]},
-            fingerprint([source, *inputs]),
+            library,
         )
         for source in sources
     ]
 
 
+def _written(root: Path) -> list[Path]:
+    found = root.glob("chapters/**/*.ipynb")
+    return sorted(path for path in found if ".ipynb_checkpoints" not in path.parts)
+
+
+def _named(root: Path, name: str, candidates: list[Path]) -> list[Path]:
+    """The chapter with this path below ``chapters``, or else all with this name in any folder."""
+    exact = [path for path in candidates if path == root / "chapters" / f"{name}.ipynb"]
+    return exact or [path for path in candidates if path.stem == name]
+
+
 def _choose(root: Path, name: str, candidates: list[Path]) -> Path:
-    for path in candidates:
-        if path.stem == name:
-            return path
-    if (root / "chapters" / f"{name}.ipynb").exists():
+    found = _named(root, name, candidates)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        paths = " or ".join(within_chapters(root, p).with_suffix("").as_posix() for p in found)
+        raise BuildError(f"Several chapters are named {name!r}. Write {paths}.")
+    if _named(root, name, _written(root)):
         raise BuildError(f"{name} is not in _toc.yml: list it there, or build it as a draft.")
     names = ", ".join(path.stem for path in candidates)
     raise BuildError(f"There is no chapter {name!r}. The chapters are: {names}.")
@@ -106,18 +114,9 @@ def _clear(build_dir: Path, folders: Sequence[str], keep: Sequence[Path]) -> Non
     for folder in (build_dir / name for name in folders):
         if folder.exists():
             shutil.rmtree(folder)
-    for path in build_dir.glob("executed/*.ipynb"):
+    for path in build_dir.glob("executed/**/*.ipynb"):
         if path not in keep:
             path.unlink()
-
-
-def _serves(run: Run) -> bool:
-    """Whether the executed copy will do for this run. A full copy does for a quick one."""
-    if not is_current(run):
-        return False
-    defaults = declared_parameters(run.source)
-    used = defaults | read_notebook(run.target).metadata.parameters
-    return defaults | run.parameters in (used, used | {"profile": "quick"})
 
 
 def _build(root: Path, options: argparse.Namespace) -> None:
@@ -131,24 +130,29 @@ def _build(root: Path, options: argparse.Namespace) -> None:
     toc = read_yaml(root / "_toc.yml")
     listed = [path for page in pages(toc) if (path := root / f"{page}.ipynb").exists()]
     if is_draft:
-        chosen = [_choose(root, options.draft, sorted(root.glob("chapters/*.ipynb")))]
-        toc, listed = draft_toc(root, options.draft), chosen
+        listed = chosen = [_choose(root, options.draft, _written(root))]
     else:
         chosen = listed if options.chapter is None else [_choose(root, options.chapter, listed)]
 
-    runs = _plan(root, chosen, folder, _parameters(options))
-    others = _plan(root, [p for p in listed if p not in chosen], folder, {})
+    runs = plan(root, chosen, folder, _parameters(options))
+    others = plan(root, [p for p in listed if p not in chosen], folder, {})
+    targets = {run.source: run.target for run in runs + others}
+    may_reuse = runs if options.pdf or is_draft else []
+    for run in others + may_reuse:
+        refresh(run)
     current = [run.target for run in others if is_current(run)]
     if stale := [run for run in others if run.target not in current]:
         print("Missing or out of date, so also executed:", *(run.source.stem for run in stale))
-    if options.pdf:
-        current = [run.target for run in runs if _serves(run)]
-        runs = [run for run in runs if run.target not in current]
+    current += [run.target for run in may_reuse if serves(run, exactly=is_draft)]
+    runs = [run for run in runs if run.target not in current]
+    if is_draft and options.build_dir is None:
+        current += folder.glob("**/*.ipynb")  # an author may be drafting several chapters
     # The slowest first, so that no core is left to finish a long chapter alone.
     runs = sorted(runs + stale, key=last_seconds, reverse=True)
     _clear(build_dir, ["pdf"] if options.pdf else ["html", "staged"], keep=current)
 
-    print(f"Executing ({options.profile} profile)", flush=True)
+    reused = "The code and the parameters are unchanged, so the last run is reused."
+    print(f"Executing ({options.profile} profile)" if runs else reused, flush=True)
     # Only the full profile is long enough to be worth resuming.
     resumable = _parameters(options)["profile"] == "full"
     environment = {
@@ -158,14 +162,9 @@ def _build(root: Path, options: argparse.Namespace) -> None:
     execute(runs, options.jobs, environment)
     print("Rendering", flush=True)
     start = time.perf_counter()
-    executed = [folder / path.name for path in listed]
-    if options.pdf:
-        result = render_pdf(root, build_dir, toc, executed)
-    else:
-        render(root, build_dir, toc, executed, strict=not is_draft)
-        result = (
-            build_dir / "html" / (f"chapters/{options.draft}.html" if is_draft else "index.html")
-        )
+    executed = {source: targets[source] for source in listed}
+    renderer = render_pdf if options.pdf else render_draft if is_draft else render
+    result = renderer(root, build_dir, toc, executed)
     print(f"Rendered in {time.perf_counter() - start:.1f} s: {result}")
 
 

@@ -1,6 +1,5 @@
 """Execute chapters with papermill, side by side, each in an empty folder of its own."""
 
-import ast
 import hashlib
 import json
 import logging
@@ -13,16 +12,24 @@ import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 
 from saelib.studies._claims import LOG_VARIABLE
 from saelib.studies._verdict import RECORD_KEY
+from tools.computed_text import (
+    changed_parameters,
+    computed_values,
+    expressions,
+    settings,
+    to_execute,
+    to_show,
+)
+from tools.sources import BuildError, declared_parameters, has_tag, read_notebook
 
 _KERNEL = "saelib-book"
 _KERNEL_ENVIRONMENT = {
@@ -37,10 +44,6 @@ _KERNEL_ENVIRONMENT = {
 COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 
-class BuildError(Exception):
-    """The book cannot be built; the message tells the author why."""
-
-
 @dataclass(frozen=True)
 class Run:
     """A chapter to execute, where its executed copy goes, and the parameters to inject."""
@@ -48,38 +51,22 @@ class Run:
     source: Path
     target: Path
     parameters: dict[str, Any]
-    fingerprint: str
+    library: str  # the fingerprint of the library and the data
 
+    @property
+    def fingerprint(self) -> str:
+        """Changes with the library, the data or any part of the chapter."""
+        return self.library + fingerprint([self.source])
 
-def read_notebook(path: Path) -> Any:
-    """Read a notebook, or say which file is not one."""
-    try:
-        return nbformat.read(path, as_version=4)
-    except (ValueError, nbformat.ValidationError) as error:
-        raise BuildError(f"{path} is not a valid notebook: {error}") from error
-
-
-def declared_parameters(path: Path) -> dict[str, Any]:
-    """The names that a chapter's parameters cell assigns, with their defaults."""
-    cells = [c for c in read_notebook(path).cells if "parameters" in c.metadata.get("tags", [])]
-    if len(cells) != 1:
-        raise BuildError(f'{path.name} needs one cell tagged "parameters", and has {len(cells)}.')
-    defaults = {}
-    try:
-        for statement in ast.parse(cells[0].source).body:
-            match statement:
-                case (
-                    ast.Assign(targets=[ast.Name(id=name)], value=value)
-                    | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
-                ):
-                    defaults[name] = ast.literal_eval(value)
-                case _:
-                    raise ValueError(ast.unparse(statement))
-    except (SyntaxError, ValueError) as error:
-        raise BuildError(
-            f"The parameters cell of {path.name} may hold only lines like `name = literal`."
-        ) from error
-    return defaults
+    @property
+    def code_fingerprint(self) -> str:
+        """Changes with all that is executed, and not with the prose or the captions."""
+        code = [
+            (cell.id, has_tag(cell, "check"), expressions(cell) or cell.source)
+            for cell in read_notebook(self.source).cells
+            if cell.cell_type == "code" or expressions(cell)
+        ]
+        return self.library + hashlib.sha256(json.dumps(code).encode()).hexdigest()
 
 
 def fingerprint(files: Iterable[Path]) -> str:
@@ -101,6 +88,23 @@ def _last_metadata(run: Run) -> dict[str, Any]:
 def is_current(run: Run) -> bool:
     """Whether the executed copy was made from today's chapter, library and data."""
     return _last_metadata(run).get("fingerprint") == run.fingerprint
+
+
+def serves(run: Run, *, exactly: bool) -> bool:
+    """Whether the executed copy will do. Unless ``exactly``, a full one does for a quick run."""
+    if not is_current(run):
+        return False
+    defaults = declared_parameters(run.source)
+    used = defaults | _last_metadata(run)["parameters"]
+    return defaults | run.parameters in (used, used if exactly else used | {"profile": "quick"})
+
+
+def refresh(run: Run) -> None:
+    """Bring the text of the executed copy up to date, if the code has not changed since it ran."""
+    last = _last_metadata(run)
+    if not is_current(run) and last.get("code_fingerprint") == run.code_fingerprint:
+        previous = replace(run, parameters=last["parameters"])
+        _write(previous, read_notebook(run.target), last["computed"], last["seconds"])
 
 
 def last_seconds(run: Run) -> float:
@@ -146,24 +150,28 @@ def _install_kernel(folder: Path, claims_log: Path, environment: dict[str, str])
     os.environ["JUPYTER_PATH"] = str(folder)
 
 
-def _tidy(notebook: Any, run: Run) -> None:
-    """Take papermill's traces out; its injected cell stays only if it changes a default."""
-    if run.parameters.items() <= declared_parameters(run.source).items():
-        notebook.cells = [
-            c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])
-        ]
-    for cell in notebook.cells:
-        cell.metadata.pop("papermill", None)
-        cell.metadata.pop("execution", None)
-    notebook.metadata.pop("papermill", None)
-    notebook.metadata.kernelspec = read_notebook(run.source).metadata.kernelspec
-    notebook.metadata.parameters = run.parameters
-    notebook.metadata.fingerprint = run.fingerprint
+def _write(run: Run, executed: Any, values: dict[str, dict[str, str]], seconds: float) -> None:
+    notebook = to_show(run.source, executed, values, run.parameters)
+    notebook.metadata.update(
+        language_info=executed.metadata.language_info,
+        parameters=run.parameters,
+        fingerprint=run.fingerprint,
+        code_fingerprint=run.code_fingerprint,
+        computed=values,
+        seconds=seconds,
+    )
+    run.target.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, run.target)
 
 
-def _execute(run: Run, environment: dict[str, str]) -> float:
-    """Execute one chapter in this worker process, and return the seconds that it took."""
+def _execute(run: Run, environment: dict[str, str]) -> str:
+    """Execute one chapter in this worker process, and return its line of the build's report."""
+    import papermill  # slow to import, and a build that reuses every chapter does not need it
+
     start = time.perf_counter()
+    changed = changed_parameters(run.source, run.parameters)
+    prepared = to_execute(run.source, checks=not changed)
+    code_fingerprint = run.code_fingerprint
     # papermill otherwise remarks on every run that the formatter Black is not installed.
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
@@ -174,7 +182,7 @@ def _execute(run: Run, environment: dict[str, str]) -> float:
         workspace.mkdir()
         try:
             notebook = papermill.execute_notebook(
-                run.source,
+                prepared,
                 None,
                 run.parameters,
                 kernel_name=_KERNEL,
@@ -185,18 +193,22 @@ def _execute(run: Run, environment: dict[str, str]) -> float:
                 extra_arguments=["--log-level=CRITICAL"],
             )
         except papermill.PapermillExecutionError as error:
-            cells = read_notebook(run.source).cells
-            cell = next((c.get("id") for c in cells if c.source == error.source), None)
+            cell = next((c.id for c in prepared.cells if c.source == error.source), None)
             trace = COLOUR_CODE.sub("", "\n".join(error.traceback))
             raise BuildError(f"{run.source.name} failed in the cell {cell!r}:\n{trace}") from None
         except RuntimeError as error:
             raise BuildError(f"{run.source.name} lost its kernel: {error}") from None
+        values = computed_values(notebook, run.source.name)
+        notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, "unseen")]
         _check_claims_shown(notebook, claims_log, run.source.name)
-    _tidy(notebook, run)
-    run.target.parent.mkdir(parents=True, exist_ok=True)
-    notebook.metadata.seconds = time.perf_counter() - start
-    nbformat.write(notebook, run.target)
-    return notebook.metadata.seconds
+    if run.code_fingerprint != code_fingerprint:
+        raise BuildError(f"The code of {run.source.name} was edited while it ran. Build it again.")
+    seconds = time.perf_counter() - start
+    _write(run, notebook, values, seconds)
+    outcome = f"{seconds:8.1f} s"
+    if changed and any(has_tag(cell, "check") for cell in read_notebook(run.source).cells):
+        outcome += f"\n    Its checks are for the defaults, and were skipped: {settings(changed)}."
+    return outcome
 
 
 def execute(runs: Sequence[Run], jobs: int, environment: dict[str, str]) -> None:
@@ -214,7 +226,7 @@ def execute(runs: Sequence[Run], jobs: int, environment: dict[str, str]) -> None
         try:
             for future in as_completed(names):
                 try:
-                    outcome = f"{future.result():.1f} s"
+                    outcome = future.result()
                 except BuildError as error:
                     failures.append(str(error))
                     outcome = "FAILED"

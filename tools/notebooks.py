@@ -3,16 +3,20 @@
 import argparse
 import hashlib
 import json
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import nbformat
 
-from tools.build_book import ROOT
-from tools.execute import BuildError
+from tools.build_book import ROOT, plan
+from tools.computed_text import expressions
+from tools.execute import execute, refresh, serves
 from tools.plain_notebooks import plain_notebooks, repository, requirement
-from tools.render import read_yaml
+from tools.render import pages, read_yaml
+from tools.sources import BuildError, read_notebook
 
 _RECORD = ".as-written.json"
 
@@ -21,22 +25,45 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _notebooks(root: Path, *, solutions: bool, url: str = "") -> dict[str, Any]:
+    """The plain notebooks. A chapter that computes numbers in its text needs a run at its defaults.
+
+    The book's own run is used if it is current. Any other is kept apart, so as not to replace it.
+    """
+    toc = read_yaml(root / "_toc.yml")
+    listed = [path for page in pages(toc) if (path := root / f"{page}.ipynb").exists()]
+    sources = [path for path in listed if any(map(expressions, read_notebook(path).cells))]
+    executed = {}
+    for folder in ("executed", "notebooks"):
+        runs = plan(root, [s for s in sources if s not in executed], root / "_build" / folder, {})
+        for run in runs:
+            refresh(run)
+        executed |= {run.source: run.target for run in runs if serves(run, exactly=True)}
+    if runs := [run for run in runs if run.source not in executed]:
+        print("Executing these chapters once, for the numbers in their text", flush=True)
+        execute(runs, os.cpu_count() or 1, {"SAELIB_CHECKPOINTS": "", "SAELIB_SCHEDULER": ""})
+        executed |= {run.source: run.target for run in runs}
+    return plain_notebooks(root, toc, solutions=solutions, url=url, executed=executed)
+
+
 def _write_student(root: Path, folder: Path) -> None:
     """Replace a notebook only if it is still, byte for byte, what we last wrote there."""
-    notebooks = plain_notebooks(root, read_yaml(root / "_toc.yml"), solutions=False)
+    notebooks = _notebooks(root, solutions=False)
     if not folder.exists():
         folder.mkdir(parents=True)
         (folder / ".gitignore").write_text("*\n", encoding="utf-8")
     record = folder / _RECORD
     written = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
     for name, notebook in notebooks.items():
-        path = folder / Path(name).name
-        if path.exists() and _digest(path.read_bytes()) != written.get(path.name):
-            print(f"Kept your {path.name}. For a fresh copy, rename it and run this again.")
+        relative = name.removeprefix("chapters/")
+        path = folder / relative
+        if path.exists() and _digest(path.read_bytes()) != written.get(relative):
+            print(f"Kept your {relative}. For a fresh copy, rename it and run this again.")
             continue
         content = nbformat.writes(notebook).encode()
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-        written[path.name] = _digest(content)
+        written[relative] = _digest(content)
     record.write_text(json.dumps(written), encoding="utf-8")
     print(f"The notebooks are in {folder}")
 
@@ -48,8 +75,7 @@ def _write_launch(root: Path, folder: Path) -> None:
         return
     if folder.exists() and any(folder.iterdir()):
         raise BuildError(f"{folder} is not empty.")
-    toc = read_yaml(root / "_toc.yml")
-    for name, notebook in plain_notebooks(root, toc, solutions=True, url=url).items():
+    for name, notebook in _notebooks(root, solutions=True, url=url).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         nbformat.write(notebook, folder / name)
     (folder / "requirements.txt").write_text(requirement(url) + "\n", encoding="utf-8")

@@ -3,15 +3,14 @@
 import re
 import shutil
 import subprocess
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import nbformat
 
-from tools.execute import BuildError, read_notebook
 from tools.latex_tables import as_latex, escape
 from tools.render import pages, run_jupyter_book, stage_pages, write_yaml
+from tools.sources import BuildError, read_notebook
 
 PACKAGES = (
     "latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended "
@@ -123,15 +122,17 @@ def _typeset(source: Path) -> None:
         raise BuildError(f"The PDF cannot refer to {', '.join(broken)}; see {log}.")
 
 
-def render_pdf(root: Path, build_dir: Path, toc: dict[str, Any], executed: Sequence[Path]) -> Path:
+def render_pdf(
+    root: Path, build_dir: Path, toc: dict[str, Any], executed: dict[Path, Path]
+) -> Path:
     """Write ``build_dir/pdf/book.pdf``; that folder must not exist."""
     stage = build_dir / "pdf" / "staged"
     config = stage_pages(root, stage, toc, executed)
-    for path in stage.glob("chapters/*.ipynb"):
+    for path in stage.glob("chapters/**/*.ipynb"):
         notebook = read_notebook(path)
         for_print(notebook, path.name)
         nbformat.write(notebook, path)
-    for path in stage.glob("chapters/*.md"):
+    for path in stage.glob("chapters/**/*.md"):
         path.write_text(_mark_claims(path.read_text(encoding="utf-8")), encoding="utf-8")
     _arrange(stage, toc, config["title"])
     preamble = Path(__file__).with_name("preamble.tex").read_text(encoding="utf-8")

@@ -9,14 +9,8 @@ from typing import Any
 from pybtex.database import Entry, parse_file  # type: ignore[import-untyped]
 from pybtex.richtext import Text  # type: ignore[import-untyped]
 
-from tools.execute import BuildError, read_notebook
+from tools.sources import FENCE, BuildError, read_notebook
 
-# A directive, or a fence of code, which is matched so that its contents are left alone.
-FENCE = re.compile(
-    r"^(?P<fence>`{3,}|:{3,})(?:\{(?P<name>[\w:-]+)\})? *(?P<title>[^\n]*)\n"
-    r"(?P<options>(?::[\w-]+:[^\n]*\n)*)(?P<body>.*?)^(?P=fence) *$",
-    re.MULTILINE | re.DOTALL,
-)
 _TARGET = re.compile(r"^\(([\w:.-]+)\)= *(?:\n+|\Z)", re.MULTILINE)
 _HEADING = re.compile(r"^#+ +(.*)", re.MULTILINE)
 _EQUATION = re.compile(r"\$\$((?:(?!\$\$).)*)\$\$(?: *\(([\w:.-]+)\))?", re.DOTALL)
@@ -164,6 +158,19 @@ class Page:
     def convert(self, text: str) -> str:
         """The text without directives, roles or labels."""
         return "".join(self._pieces(text)).strip()
+
+    def without_links(self, text: str, own: set[str]) -> str:
+        """The text with words in place of its links to other pages, for a page rendered alone."""
+
+        def replace(match: re.Match[str]) -> str:
+            label = match[2].rpartition("<")[2].rstrip(">")
+            if match[1] in ("ref", "eq", "numref"):
+                elsewhere = label in self.book.targets and label not in own
+            else:
+                elsewhere = match[1] in ("doc", "term")
+            return self._role(match) if elsewhere else match[0]
+
+        return _ROLE.sub(replace, text)
 
     def caption(self, cell: Any) -> str:
         """The numbered caption of a cell's figure."""

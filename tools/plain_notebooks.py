@@ -10,12 +10,16 @@ from typing import Any
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from tools.execute import BuildError, read_notebook
-from tools.plain_markdown import FENCE, Book, Page, figure
+from tools.plain_markdown import Book, Page, figure
+from tools.sources import FENCE, BuildError, has_tag, read_notebook
 
 # The branch from which Binder and Colab open the notebooks.
 LAUNCH_BRANCH = "notebooks"
 _GATES = ("solution-start", "solution-end")
+_FIXED_TEXT = (
+    "*The numbers and conclusions in the text belong to the parameters below. If you change a "
+    "parameter, the outputs change when you run the notebook again, but the text does not.*"
+)
 
 
 def repository(config: dict[str, Any]) -> str:
@@ -34,7 +38,8 @@ def requirement(url: str) -> str:
     return f"saelib[excel,parquet] @ git+{url}"
 
 
-def _chapter_numbers(root: Path, toc: dict[str, Any]) -> dict[str, int | None]:
+def chapter_numbers(root: Path, toc: dict[str, Any]) -> dict[str, int | None]:
+    """The number of each page that exists; None for a page that has no number."""
     numbers: dict[str, int | None] = {toc["root"]: None}
     count = 0
     for part in toc.get("parts", []):
@@ -121,7 +126,7 @@ def _colab_cell(url: str) -> Any:
 
 
 def _cells(source: Any, page: Page, solutions: bool) -> Iterator[Any]:
-    cells = list(_split(source.cells, page.name))
+    cells = list(_split([c for c in source.cells if not has_tag(c, "check")], page.name))
     if not solutions:
         _check_independent(cells, page.name)
     for cell, in_solution in cells:
@@ -141,20 +146,33 @@ def _cells(source: Any, page: Page, solutions: bool) -> Iterator[Any]:
         yield new_markdown_cell(references, id="works-cited")
 
 
+def plain_notebook(source: Any, page: Page, *, solutions: bool, url: str = "") -> Any:
+    """One chapter's notebook. Given the repository's ``url``, it runs on Colab."""
+    cells = list(_cells(source, page, solutions))
+    first = next((i for i, cell in enumerate(cells) if cell.cell_type == "code"), len(cells))
+    if source.metadata.get("computed") or any(has_tag(c, "at-defaults") for c in source.cells):
+        cells.insert(first, new_markdown_cell(_FIXED_TEXT, id="about-the-numbers"))
+    if url:
+        cells.insert(first, _colab_cell(url))
+    return new_notebook(cells=cells, metadata={"kernelspec": source.metadata.kernelspec})
+
+
 def plain_notebooks(
-    root: Path, toc: dict[str, Any], *, solutions: bool, url: str = "", strict: bool = True
+    root: Path,
+    toc: dict[str, Any],
+    *,
+    solutions: bool,
+    url: str = "",
+    executed: dict[Path, Path] | None = None,
 ) -> dict[str, Any]:
-    """Each chapter's notebook, by its path. Given the repository's ``url``, it runs on Colab."""
-    numbers = _chapter_numbers(root, toc)
-    book = Book(root, numbers, strict=strict)
+    """Each chapter's notebook, by its path, made from its ``executed`` copy if it has one."""
+    numbers = chapter_numbers(root, toc)
+    book = Book(root, numbers, strict=True)
     notebooks = {}
     for name in numbers:
         if (path := root / f"{name}.ipynb").exists():
-            source = read_notebook(path)
-            cells = list(_cells(source, Page(book, name), solutions))
-            if url:
-                first = next(i for i, cell in enumerate(cells) if cell.cell_type == "code")
-                cells.insert(first, _colab_cell(url))
-            metadata = {"kernelspec": source.metadata.kernelspec}
-            notebooks[f"{name}.ipynb"] = new_notebook(cells=cells, metadata=metadata)
+            source = read_notebook((executed or {}).get(path, path))
+            notebooks[f"{name}.ipynb"] = plain_notebook(
+                source, Page(book, name), solutions=solutions, url=url
+            )
     return notebooks

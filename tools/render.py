@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ import nbformat
 import yaml
 
 from tools import claims_page
-from tools.execute import COLOUR_CODE, BuildError
+from tools.execute import COLOUR_CODE
 from tools.plain_notebooks import LAUNCH_BRANCH, plain_notebooks, repository
+from tools.sources import BuildError, within_chapters
 
 # Everything that a page may read while it is rendered.
 _SOURCES = ("chapters/**/*", "docs/**/*", "data/README.md", "README.md", "*.bib")
@@ -42,40 +43,39 @@ def pages(toc: dict[str, Any]) -> Iterator[str]:
             yield from pages(entry)
 
 
-def draft_toc(root: Path, name: str) -> dict[str, Any]:
-    """The table of contents with the draft in it, and without pages that are yet to be written."""
+def _stage_chapters(root: Path, stage: Path, executed: dict[Path, Path]) -> None:
+    """Put the executed copies in place of the sources, and fill the page of claims from them.
 
-    def exists(page: str) -> bool:
-        return any((root / f"{page}{suffix}").exists() for suffix in (".md", ".ipynb"))
-
-    toc = read_yaml(root / "_toc.yml")
-    draft = f"chapters/{name}"
-    if not exists(toc["root"]):
-        toc["root"] = draft
-    if draft not in pages(toc):
-        toc["parts"].append({"caption": "Draft", "numbered": True, "chapters": [{"file": draft}]})
-    for part in toc["parts"]:
-        part["chapters"] = [
-            entry
-            for entry in part["chapters"]
-            if exists(entry["file"]) and entry["file"] != toc["root"]
-        ]
-    toc["parts"] = [part for part in toc["parts"] if part["chapters"]]
-    return toc if toc["parts"] else {"format": "jb-book", "root": toc["root"]}
+    `claims_page.fill` expects every chapter directly in ``chapters``, so a chapter of a subfolder
+    waits there under a name that includes its folder.
+    """
+    folder = stage / "chapters"
+    paths = [within_chapters(root, source) for source in executed]
+    flat = [folder / "--".join(path.parts) for path in paths]
+    for copy, waiting in zip(executed.values(), flat, strict=True):
+        shutil.copyfile(copy, waiting)
+    claims_page.fill(stage, flat)
+    for path, waiting in zip(paths, flat, strict=True):
+        waiting.replace(folder / path)
+        if (page := stage / claims_page.PAGE).exists():
+            link = f"{{doc}}`{path.with_suffix('').as_posix()}`"
+            text = page.read_text(encoding="utf-8").replace(f"{{doc}}`{waiting.stem}`", link)
+            page.write_text(text, encoding="utf-8")
 
 
 def stage_pages(
-    root: Path, stage: Path, toc: dict[str, Any], executed: Sequence[Path]
+    root: Path, stage: Path, toc: dict[str, Any], executed: dict[Path, Path]
 ) -> dict[str, Any]:
-    """Gather all that Jupyter Book reads in ``stage``, and return its configuration."""
+    """Gather all that Jupyter Book reads in ``stage``, and return its configuration.
+
+    ``executed`` has the executed copy of each chapter, by the path of its source.
+    """
     for pattern in _SOURCES:
         for path in filter(Path.is_file, root.glob(pattern)):
             copy = stage / path.relative_to(root)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, copy)
-    for path in executed:
-        shutil.copyfile(path, stage / "chapters" / path.name)
-    claims_page.fill(stage, executed)
+    _stage_chapters(root, stage, executed)
     config = read_yaml(root / "_config.yml")
     config["execute"]["execute_notebooks"] = "off"
     if url := repository(config):
@@ -106,15 +106,12 @@ def run_jupyter_book(root: Path, stage: Path, builder: str, *, strict: bool) -> 
         print(messages, file=sys.stderr)
 
 
-def render(
-    root: Path, build_dir: Path, toc: dict[str, Any], executed: Sequence[Path], *, strict: bool
-) -> None:
-    """Write ``build_dir/html``, which must not exist. If ``strict``, a warning is an error."""
+def render(root: Path, build_dir: Path, toc: dict[str, Any], executed: dict[Path, Path]) -> Path:
+    """Write ``build_dir/html``, which must not exist, and return its first page."""
     stage = build_dir / "staged"
     url = repository(stage_pages(root, stage, toc, executed))
-    run_jupyter_book(root, stage, "html", strict=strict)
+    run_jupyter_book(root, stage, "html", strict=True)
     # The theme's download button points into _sources.
-    downloads = plain_notebooks(stage, toc, solutions=True, url=url, strict=strict)
-    for name, notebook in downloads.items():
+    for name, notebook in plain_notebooks(stage, toc, solutions=True, url=url).items():
         nbformat.write(notebook, stage / "_build" / "html" / "_sources" / name)
-    (stage / "_build" / "html").rename(build_dir / "html")
+    return (stage / "_build" / "html").rename(build_dir / "html") / "index.html"
