@@ -55,7 +55,7 @@ pytest: env
 
 # These read the built book, so they come after it.
 browser: env
-	$(RUN) pytest tests/browser
+	$(RUN) pytest -n 2 tests/browser
 
 bench: env $(PEERS)/.installed
 	$(RUN) benchmarks "$(PEERS)/bin/python"

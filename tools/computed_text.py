@@ -72,7 +72,7 @@ def _refuse_misuse(cell: Any, name: str) -> None:
 def changed_parameters(source: Path, parameters: dict[str, Any]) -> dict[str, Any]:
     """Those that differ from their defaults. One that the chapter never reads changes nothing."""
     defaults = declared_parameters(source)
-    code = []
+    code: list[str] = []
     for cell in read_notebook(source).cells:
         is_code = cell.cell_type == "code" and not has_tag(cell, "parameters")
         code += [cell.source] if is_code else expressions(cell)

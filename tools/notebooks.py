@@ -33,7 +33,7 @@ def _notebooks(root: Path, *, solutions: bool, url: str = "") -> dict[str, Any]:
     toc = read_yaml(root / "_toc.yml")
     listed = [path for page in pages(toc) if (path := root / f"{page}.ipynb").exists()]
     sources = [path for path in listed if any(map(expressions, read_notebook(path).cells))]
-    executed = {}
+    executed: dict[Path, Path] = {}
     for folder in ("executed", "notebooks"):
         runs = plan(root, [s for s in sources if s not in executed], root / "_build" / folder, {})
         for run in runs:

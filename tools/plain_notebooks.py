@@ -79,7 +79,7 @@ def _global_reads(table: symtable.SymbolTable) -> set[str]:
     return reads.union(*map(_global_reads, table.get_children()))
 
 
-def _names(statement: ast.stmt) -> tuple[set[str], set[str]]:
+def global_names(statement: ast.stmt) -> tuple[set[str], set[str]]:
     """The global names that a statement needs, and those that it sets or assigns into."""
     table = symtable.symtable(ast.unparse(statement), "cell", "exec")
     binds = {s.get_name() for s in table.get_symbols() if s.is_assigned() or s.is_imported()}
@@ -103,7 +103,7 @@ def _check_independent(cells: list[tuple[Any, bool]], name: str) -> None:
         if cell.cell_type != "code":
             continue
         for statement in ast.parse(TransformerManager().transform_cell(cell.source)).body:
-            reads, binds = _names(statement)
+            reads, binds = global_names(statement)
             if in_solution:
                 from_solutions |= binds
             elif needed := reads & from_solutions:

@@ -11,22 +11,27 @@ import papermill
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from tools import notebooks
 from tools.build_book import main
 from tools.claims_page import MARKER
+from tools.computed_text import MARK
 
 ROOT = Path(__file__).parents[2]
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
-def write_chapter(book, name, code="print(profile, seed + 1)", text="", parameters=""):
+def write_chapter(book, name, code="print(profile, seed + 1)", text="", parameters="", more=()):
     defaults = f'profile = "quick"\nseed = 1\n{parameters}'
     cells = [
         new_markdown_cell(f"# {name}\n\n$x^2$ {text}"),
-        new_code_cell(defaults, metadata={"tags": ["parameters"]}),
+        new_code_cell(defaults, id="defaults", metadata={"tags": ["parameters"]}),
         new_code_cell(code, id="the-work"),
+        *more,
     ]
     notebook = new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
-    nbformat.write(notebook, book / "chapters" / f"{name}.ipynb")
+    path = book / "chapters" / f"{name}.ipynb"
+    path.parent.mkdir(exist_ok=True)
+    nbformat.write(notebook, path)
 
 
 def write_toc(book, *names):
@@ -161,6 +166,60 @@ def test_a_page_offers_a_plain_notebook_that_runs_and_buttons_once_they_are_set(
     assert cells[-1].outputs[0].text == "43\n"
 
 
+def write_lesson(book, check="assert x == 2", sentence="It was {eval}`x`.", later="x += 5"):
+    cells = [
+        new_markdown_cell(sentence, id="sentence", metadata={"tags": ["at-defaults"]}),
+        new_code_cell(f"secret = 1\n{check}", id="the-check", metadata={"tags": ["check"]}),
+        new_code_cell(later, id="later"),
+        new_markdown_cell('It is {eval}`f"{x:.1f}"`.', id="end"),
+    ]
+    write_chapter(book, "part/lesson", "x = seed + 1", more=cells)
+    write_toc(book, "part/lesson")
+
+
+def test_the_text_follows_the_run_and_the_checks_stay_with_the_defaults(book, capsys):
+    write_lesson(book)
+    download = "html/_sources/chapters/part/lesson.ipynb"
+    assert main([], book) == 0
+    assert notebooks.main([str(book / "student")], book) == 0
+    assert capsys.readouterr().out.count("Executing") == 1
+    student = (book / "student/part/lesson.ipynb").read_text()
+    built = book / "_build"
+    for text in (page(built, "part/lesson"), (built / download).read_text(), student):
+        assert "It was 2." in text
+        assert "It is 7.0." in text
+        assert not re.search(f"secret|{{eval}}|{MARK}", text)
+
+    assert main(["--draft", "lesson", "--seed", "4"], book) == 0
+    assert "were skipped: seed = 4" in capsys.readouterr().out
+    write_lesson(book, sentence="It used to be {eval}`x`.")
+    assert main(["--draft", "part/lesson", "--seed", "4"], book) == 0
+    assert "Executing" not in capsys.readouterr().out
+    for text in (page(built / "draft", "part/lesson"), (built / "draft" / download).read_text()):
+        assert "It used to be 5." in text
+        assert text.count(MARK) == 1
+        assert "secret" not in text
+
+    write_lesson(book, later="x += 6")
+    assert notebooks.main([str(book / "student")], book) == 0
+    assert "It is 8.0." in (book / "student/part/lesson.ipynb").read_text()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"check": "assert x == 3, 'moved'"}, "'the-check'.*AssertionError: moved"),
+        ({"sentence": "{eval}`1 / 0`"}, "'sentence'.*ZeroDivisionError"),
+        ({"later": "secret"}, "'later'.*NameError"),
+    ],
+    ids=["check", "expression", "depends on a check"],
+)
+def test_text_that_does_not_fit_the_run_fails_the_build(book, capsys, change, message):
+    write_lesson(book, **change)
+    assert main([], book) == 1
+    assert re.search(f"lesson.ipynb failed in the cell {message}", capsys.readouterr().err, re.S)
+
+
 def test_the_pdf_names_its_packages_before_any_work(book, capsys, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert main(["--pdf"], book) == 1
@@ -213,17 +272,21 @@ def book_with_claims(book):
     return book
 
 
-def test_the_page_of_claims_lists_each_displayed_claim_once(book_with_claims):
-    write_chapter(book_with_claims, "one", CLAIMS + "display(right, right)\nwrong")
-    assert main([], book_with_claims) == 0
-    chapter, listing = (page(book_with_claims / "_build", name) for name in ("one", "claims"))
+def test_the_page_of_claims_lists_each_displayed_claim_of_a_subfolder_once(book_with_claims):
+    code = CLAIMS + "display(right, right)\nwrong"
+    write_chapter(book_with_claims, "papers/one", code, "{ref}`claims`")
+    write_toc(book_with_claims, "papers/one", "claims")
+    assert main(["--chapter", "one"], book_with_claims) == 0
+    built = book_with_claims / "_build"
+    chapter, listing = page(built, "papers/one"), page(built, "claims")
+    assert "“Claims”" in (built / "html/_sources/chapters/papers/one.ipynb").read_text("utf-8")
     for html in (chapter, listing):
         assert r"\(x_1^2\)" in html
         assert "<strong>Not reproduced</strong>" in html
         assert "We get 2.10 against 1.2" in html
     assert listing.count("claim-reproduced") == listing.count("Digits swapped.") == 1
     assert "<h2>Slud and Maiti (2006)" in listing
-    assert 'href="one.html#claim-slud2006-table-1"' in listing
+    assert 'href="papers/one.html#claim-slud2006-table-1"' in listing
     assert chapter.count('id="claim-slud2006-table-1"') == 1
 
 

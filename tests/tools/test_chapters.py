@@ -9,13 +9,17 @@ from pathlib import Path
 import pytest
 
 from tests.imports import imported_names
-from tools.execute import declared_parameters
+from tools.plain_notebooks import global_names
 from tools.render import pages, read_yaml
+from tools.sources import declared_parameters
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted(ROOT.glob("chapters/*.ipynb"))
+NOTEBOOKS = sorted(p for p in ROOT.glob("chapters/**/*.ipynb") if p.parent.name[0] != ".")
+LESSONS = sorted(ROOT.glob("chapters/*.ipynb"))
+FOLDED = {"hide-input", "hide-cell", "remove-input", "remove-cell", "check"}
 DRAWS = re.compile(r"\bplt\.(subplots|subplot_mosaic|figure|plot|show)\(")
 each_chapter = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 
 def cells(path, kind=None):
@@ -25,7 +29,7 @@ def cells(path, kind=None):
 
 
 def test_the_table_of_contents_lists_every_page_once():
-    files = [*NOTEBOOKS, *ROOT.glob("chapters/*.md"), *ROOT.glob("docs/*.md")]
+    files = [*NOTEBOOKS, *ROOT.glob("chapters/**/*.md"), *ROOT.glob("docs/*.md")]
     written = [path.relative_to(ROOT).with_suffix("").as_posix() for path in files]
     assert sorted(pages(read_yaml(ROOT / "_toc.yml"))) == sorted(written)
 
@@ -101,3 +105,84 @@ def test_a_private_import_is_recognised(source):
 def test_imports_nothing_private_from_saelib(path):
     source = "\n".join("".join(cell["source"]) for cell in cells(path, "code"))
     assert private_imports(source) == []
+
+
+def parsed(path):
+    """The id, the tags and the syntax tree of each code cell."""
+    return [
+        (cell["id"], set(cell["metadata"].get("tags", [])), ast.parse("".join(cell["source"])))
+        for cell in cells(path, "code")
+    ]
+
+
+@each_lesson
+def test_a_lesson_leaves_claims_to_the_replications(path):
+    for name, _, tree in parsed(path):
+        words = {
+            getattr(n, key, None) for n in ast.walk(tree) for key in ("id", "attr", "name")
+        }
+        assert "Claims" not in words, name
+
+
+def calls(node):
+    return [ast.unparse(n.func).split(".")[-1] for n in ast.walk(node) if isinstance(n, ast.Call)]
+
+
+def stray_assertions(code):
+    """Assertions outside checks, but for those that compare something with a result of saelib."""
+    from_saelib, stray = set(), []
+    for name, tags, tree in code:
+        for statement in [] if "check" in tags else tree.body:
+            reads, binds = global_names(statement)
+            imported = [module.split(".")[0] for module in imported_names(statement)]
+            if uses_saelib := bool(reads & from_saelib) or "saelib" in imported:
+                from_saelib |= binds
+            for node in ast.walk(statement):
+                called = calls(node) if isinstance(node, ast.Assert | ast.Expr) else []
+                if isinstance(node, ast.Assert) or any(c.startswith("assert_") for c in called):
+                    compares = {"assert_allclose", "allclose", "isclose"} & set(called)
+                    stray += [] if compares and uses_saelib else [name]
+    return stray
+
+
+def hidden_names(code):
+    """The names that a visible cell uses although no visible cell has set them, by cell."""
+    seen, folded, found = set(), set(), {}
+    for name, tags, tree in code:
+        for reads, binds in map(global_names, tree.body):
+            if not tags & FOLDED and (needed := reads & folded - seen):
+                found.setdefault(name, set()).update(needed)
+            (folded if tags & FOLDED else seen).update(binds)
+    return found
+
+
+@each_lesson
+def test_a_lesson_asserts_only_in_checks_and_in_comparing_with_saelib(path):
+    assert stray_assertions(parsed(path)) == []
+
+
+@each_lesson
+def test_a_visible_cell_needs_no_folded_one(path):
+    assert hidden_names(parsed(path)) == {}
+
+
+@each_chapter
+def test_a_check_says_what_it_checks(path):
+    for name, tags, tree in parsed(path):
+        silent = [n.lineno for n in ast.walk(tree) if isinstance(n, ast.Assert) and not n.msg]
+        assert not ("check" in tags and silent), f"{name} has no message on the lines {silent}"
+
+
+def test_the_rules_of_form_find_the_faults_put_in_a_lesson():
+    lesson = [
+        ("fit", set(), "import saelib\nfit = saelib.fit()\nours = 1"),
+        ("agrees", set(), "np.testing.assert_allclose(ours, fit.value)"),
+        ("checked", {"check"}, "assert ours > 0\nsecret = 1"),
+        ("of the text", set(), "assert fit.value > 0"),
+        ("of our own", set(), "np.testing.assert_allclose(ours, 1)"),
+        ("figure", {"hide-input"}, "ours = grid = 2"),
+        ("later", set(), "print(ours, grid, secret)"),
+    ]
+    code = [(name, tags, ast.parse(source)) for name, tags, source in lesson]
+    assert stray_assertions(code) == ["of the text", "of our own"]
+    assert hidden_names(code) == {"later": {"grid", "secret"}}
