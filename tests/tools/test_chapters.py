@@ -118,9 +118,7 @@ def parsed(path):
 @each_lesson
 def test_a_lesson_leaves_claims_to_the_replications(path):
     for name, _, tree in parsed(path):
-        words = {
-            getattr(n, key, None) for n in ast.walk(tree) for key in ("id", "attr", "name")
-        }
+        words = {getattr(n, key, None) for n in ast.walk(tree) for key in ("id", "attr", "name")}
         assert "Claims" not in words, name
 
 
