@@ -15,7 +15,7 @@ import nbformat
 from pybtex.database import Entry, parse_file  # type: ignore[import-untyped]
 from pybtex.richtext import Text  # type: ignore[import-untyped]
 
-from saelib.studies._verdict import HEADINGS, RECORD_KEY, as_markdown
+from saelib.studies._verdict import HEADINGS, RECORD_KEY, as_markdown, drifted, needs_full_profile
 from tools.execute import BuildError, displayed_claims, read_notebook
 
 PAGE = "chapters/claims.md"
@@ -83,6 +83,16 @@ def _heading(entry: Entry) -> str:
     return f"{authors} ({entry.fields['year']})"
 
 
+def _selection(title: str, claims: list[_Shown], names: dict[str, str]) -> list[str]:
+    """A paragraph and a list of links to `claims`, or nothing if there are none."""
+    links = (
+        f"- {names[claim.record['paper']]}, {claim.record['place']}: "
+        f"{{ref}}`see the check <{claim.label}>`."
+        for claim in claims
+    )
+    return [title, "\n".join(links)] if claims else []
+
+
 def _listing(shown: list[_Shown], bibliography: Path) -> str:
     """A table of counts, then every claim: by paper, and in the order of the chapters."""
     entries = parse_file(bibliography).entries
@@ -106,7 +116,18 @@ def _listing(shown: list[_Shown], bibliography: Path) -> str:
         table.append(f"| {{ref}}`claims-{paper}` | {counts} |")
         sections += [f"(claims-{paper})=\n## {heading}", f"The claims of {{cite:t}}`{paper}`."]
         sections += [as_markdown(claim.record, _footer(claim)) for claim in claims]
-    return "\n\n".join(["\n".join(table), *sections])
+    names = {paper: _heading(entries[paper]) for paper in papers}
+    undecided = _selection(
+        "Only the full profile can decide these claims, so they count as inconclusive here.",
+        [claim for claim in shown if needs_full_profile(claim.record)],
+        names,
+    )
+    changed = _selection(
+        "In this build, the verdicts of the following claims differ from the recorded ones.",
+        [claim for claim in shown if drifted(claim.record)],
+        names,
+    )
+    return "\n\n".join(["\n".join(table), *undecided, *changed, *sections])
 
 
 def fill(stage: Path, executed: Iterable[Path]) -> None:

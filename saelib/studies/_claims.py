@@ -1,12 +1,11 @@
 """Check what a paper prints against what we compute, by one rule.
 
-A cell contradicts a printed figure if the two differ by more than
+A claim is not reproduced if one cell, or all the cells pooled, differ from the paper by more than
+rounding and Monte Carlo error explain. It is reproduced if that is not so and every cell is shown
+to agree to a stated precision. Otherwise it is inconclusive.
 
-    half a unit in the last printed place + c · √(our se² + the paper's se²),
-
-where c is the upper 0.001 / (2 · cells) point of Student's t. A claim is reproduced if no cell
-contradicts it, so a true claim fails about once in a thousand runs, however many cells it has.
-A statement is a set of margins that should be positive, and is judged by the one-sided version.
+Each claim also has a recorded verdict. A run raises an error only if it contradicts that verdict so
+clearly that another seed cannot be the cause. The book's page "What reproduces" has the formulas.
 """
 
 import json
@@ -23,11 +22,11 @@ from saelib.studies._verdict import Claim
 
 # The book's build names a file in this variable, and so learns of claims never displayed.
 LOG_VARIABLE = "SAELIB_CLAIMS_LOG"
-_VERDICTS = ("reproduced", "other reading", "not reproduced")
+_VERDICTS = ("reproduced", "other reading", "not reproduced", "inconclusive")
 
 
 class ClaimError(AssertionError):
-    """A claim's verdict is not the recorded one, or the run is too short to give one."""
+    """A run contradicts the verdict that is recorded for a claim."""
 
 
 def _logged(claim: Claim) -> Claim:
@@ -35,6 +34,27 @@ def _logged(claim: Claim) -> Claim:
         with open(path, "a", encoding="utf-8") as log:
             log.write(json.dumps(claim.record()) + "\n")
     return claim
+
+
+def _verdict(first: Comparison, other: Comparison | None) -> str:
+    if not first.fails:
+        return "reproduced" if first.holds else "inconclusive"
+    if other is None or other.fails:
+        return "not reproduced"
+    return "other reading" if other.holds else "inconclusive"
+
+
+def _contradicts(
+    expected: str, first: Comparison, other: Comparison | None, differs_by: float, *, pooled: bool
+) -> bool:
+    """Whether the run differs from the `expected` verdict by more than another seed explains."""
+    if expected == "reproduced":
+        return first.surely_fails(pooled=pooled)
+    if expected == "other reading":
+        return other is None or other.surely_fails(pooled=pooled) or first.surely_holds(differs_by)
+    if expected == "not reproduced":
+        return any(c.surely_holds(differs_by) for c in (first, other) if c is not None)
+    return False
 
 
 @dataclass(frozen=True)
@@ -49,6 +69,9 @@ class Claims:
         The paper's key in the bibliography.
     profile
         ``"quick"`` or ``"full"``.
+    strict
+        Whether the pooled test, too, may raise `ClaimError`. Set it in every new notebook. The
+        verdicts are the same either way.
 
     Examples
     --------
@@ -63,6 +86,7 @@ class Claims:
 
     paper: str
     profile: str = "quick"
+    strict: bool = False
 
     def __post_init__(self) -> None:
         check_choice("profile", self.profile, ("quick", "full"))
@@ -80,6 +104,8 @@ class Claims:
         reading: tuple[str, Simulated] | None = None,
         evidence: str = "",
         expect: str | Mapping[str, str] = "reproduced",
+        precision: Any = None,
+        differs_by: float = 0.0,
     ) -> Claim:
         """Compare printed figures, or the values of a printed formula, with ours.
 
@@ -102,18 +128,31 @@ class Claims:
         evidence
             What a reader should know. Required if the claim is not reproduced.
         expect
-            ``"reproduced"``, ``"other reading"`` or ``"not reproduced"``; or one for each profile,
-            where the quick one is too short to see a real difference. Any other verdict raises
-            `ClaimError`.
+            The recorded verdict: ``"reproduced"``, ``"other reading"``, ``"not reproduced"`` or
+            ``"inconclusive"``, or one for each profile. If only the full profile can decide, write
+            for example ``{"quick": "inconclusive", "full": "reproduced"}``. A run that clearly
+            contradicts the recorded verdict raises `ClaimError`. A lesser change is displayed.
+        precision
+            How close to the printed figures ours must be shown to lie, in their units: one number,
+            or one for each cell. The default is 20% of each printed figure, so a simulated figure
+            that is printed as zero, or nearly zero, needs a stated precision.
+        differs_by
+            For figures recorded as contradicted, a size that the largest difference safely
+            exceeds. A run that agrees with the paper more closely than this raises `ClaimError`.
         """
+        if not differs_by >= 0:
+            raise InputError(f"{place}: differs_by must be zero or positive, not {differs_by}.")
         compare = partial(
             compare_figures,
             printed,
             decimals=decimals,
             paper_replicates=paper_replicates,
             paper_se=paper_se,
+            precision=precision,
         )
-        return self._judge(place, statement, compare, ours, reading, evidence, expect)
+        return self._judge(
+            place, statement, compare, ours, reading, evidence, expect, differs_by=differs_by
+        )
 
     def statement(
         self,
@@ -124,13 +163,27 @@ class Claims:
         reading: tuple[str, Simulated] | None = None,
         evidence: str = "",
         expect: str | Mapping[str, str] = "reproduced",
+        precision: Any = None,
+        measure: str = "",
     ) -> Claim:
         """Check a statement that holds if every `margin` is positive. See `figures` for the rest.
 
-        It is contradicted if a margin is negative beyond Monte Carlo error, and reproduced if none
-        is and at least one is positive beyond it. A run that shows neither raises `ClaimError`.
+        It is reproduced if every margin is positive beyond Monte Carlo error, and not reproduced if
+        one margin, or all of them pooled, are negative beyond it. Otherwise it is inconclusive.
+
+        Parameters
+        ----------
+        precision
+            For a statement that allows ties, such as "is no worse than": each margin need only be
+            shown to exceed ``-precision``. The default is zero.
+        measure
+            What the margin is, as a singular noun phrase for the verdict's text, for example
+            ``"the reduction in MSE, in percent,"``.
         """
-        return self._judge(place, statement, compare_margins, margin, reading, evidence, expect)
+        compare = partial(compare_margins, precision=precision)
+        return self._judge(
+            place, statement, compare, margin, reading, evidence, expect, measure=measure
+        )
 
     def untestable(self, place: str, statement: str, *, reason: str) -> Claim:
         """Record a claim that cannot be checked, for instance without the authors' data."""
@@ -138,13 +191,14 @@ class Claims:
             raise InputError(f"{place}: give the reason why the claim cannot be tested.")
         return _logged(Claim(self.paper, place, statement, "untestable", self.profile, reason))
 
-    def _expected(self, expect: str | Mapping[str, str]) -> str:
+    def _expected(self, expect: str | Mapping[str, str]) -> tuple[str, str]:
+        """The verdicts recorded for this profile and for the full one."""
         by_profile = {"quick": expect, "full": expect} if isinstance(expect, str) else expect
         if set(by_profile) != {"quick", "full"}:
             raise InputError("expect must be one verdict, or one each for 'quick' and 'full'.")
         for verdict in by_profile.values():
             check_choice("expect", verdict, _VERDICTS)
-        return by_profile[self.profile]
+        return by_profile[self.profile], by_profile["full"]
 
     def _judge(
         self,
@@ -155,36 +209,35 @@ class Claims:
         reading: tuple[str, Simulated] | None,
         evidence: str,
         expect: str | Mapping[str, str],
+        *,
+        differs_by: float = 0.0,
+        measure: str = "",
     ) -> Claim:
-        expected = self._expected(expect)
-        if expected == "not reproduced" and not evidence.strip():
+        recorded, full = self._expected(expect)
+        if recorded == "not reproduced" and not evidence.strip():
             raise InputError(f"{place}: a claim that is not reproduced needs its evidence.")
-        if not isinstance(expect, str) and expect["full"] != expected:
-            evidence += (
-                f" The full profile has more replicates, and its verdict is: {expect['full']}."
-            )
+        if recorded not in (full, "inconclusive"):
+            evidence += f" The full profile has more replicates, and its verdict is: {full}."
+        left_to_full = self.profile == "quick" and full not in (recorded, "inconclusive")
         first = compare(ours)
         words, other = (reading[0], compare(reading[1])) if reading else ("", None)
-        if not first.contradicted.any():
-            verdict, decisive = "reproduced", first
-        elif other is not None and not other.contradicted.any():
-            verdict, decisive = "other reading", other
-        else:
-            verdict, decisive = "not reproduced", first
-        if not (decisive.confirmed | decisive.contradicted).any():
-            raise ClaimError(f"{place}: too few replicates to decide.\n{decisive.table()}")
         claim = Claim(
             self.paper,
             place,
             statement,
-            verdict,
+            _verdict(first, other),
             self.profile,
             evidence.strip(),
             words,
             first,
             other,
+            _recorded=recorded,
+            _full_verdict=full if left_to_full else "",
+            _measure=measure.strip(),
         )
-        if verdict != expected:
+        # A short run need not confirm the full profile's verdict, but must not contradict it.
+        expected = full if recorded == "inconclusive" else recorded
+        if _contradicts(expected, first, other, differs_by, pooled=self.strict):
             tables = "\n\n".join(c.table().to_string() for c in (first, other) if c is not None)
             raise ClaimError(f"Expected {expected!r}, but found: {claim!r}\n\n{tables}")
         return _logged(claim)

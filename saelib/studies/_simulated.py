@@ -1,16 +1,18 @@
 """A result of a simulation together with its Monte Carlo standard error."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_count
 from saelib._numerics import Array
+from saelib.studies._correlation import Correlation
 
 _LABELLED = (pd.Series, pd.DataFrame)
+_Result = TypeVar("_Result", bound="Simulated")
 
 
 def aligned(values: Any, like: Any, name: str, *, spread: bool = True) -> Array:
@@ -35,6 +37,24 @@ def _shaped(values: Any, like: Any) -> Any:
     if isinstance(like, pd.Series):
         return pd.Series(values, like.index, name=like.name, copy=True)
     return np.array(values, dtype=float)[()]
+
+
+def _positions(like: Any, start: int = 0) -> Any:
+    """The number of each cell, in the shape of `like` and with its labels."""
+    return _shaped(start + np.arange(np.size(like), dtype=float).reshape(np.shape(like)), like)
+
+
+def _correlated(result: _Result, known: Correlation | None) -> _Result:
+    """Attach the correlations to a new result. ``replace`` drops them, as it may change cells."""
+    object.__setattr__(result, "_correlation", known)
+    return result
+
+
+def correlation(result: "Simulated", like: Any) -> Correlation:
+    """What is known of the correlations of the cells, in the order of `like`."""
+    known = result._correlation  # noqa: SLF001
+    known = known or Correlation.unknown(np.size(result.value))
+    return known.take(aligned(_positions(result.value), like, "Our value"))
 
 
 def _replicates(samples: Any, axis: int) -> tuple[Array, Any]:
@@ -76,6 +96,7 @@ class Simulated:
     se: Any = 0.0
     replicates: Any = None
     df: float | None = None
+    _correlation: Correlation | None = field(default=None, init=False, repr=False)
 
     __array_ufunc__ = None
 
@@ -91,7 +112,9 @@ class Simulated:
         """The mean of independent replicates, which lie along `axis`."""
         array, like = _replicates(samples, axis)
         se = array.std(axis=0, ddof=1) / np.sqrt(len(array))
-        return cls(_shaped(array.mean(axis=0), like), se, len(array))
+        return _correlated(
+            cls(_shaped(array.mean(axis=0), like), se, len(array)), Correlation.of(array)
+        )
 
     @classmethod
     def proportion(cls, events: Any, axis: int = 0) -> Self:
@@ -105,7 +128,9 @@ class Simulated:
             raise InputError("events must be true or false. Use Simulated.mean for other values.")
         padded = (array.sum(axis=0) + 8) / (len(array) + 16)
         se = np.sqrt(padded * (1 - padded) / len(array))
-        return cls(_shaped(array.mean(axis=0), like), se, len(array))
+        return _correlated(
+            cls(_shaped(array.mean(axis=0), like), se, len(array)), Correlation.of(array)
+        )
 
     @classmethod
     def of_means(cls, function: Callable[..., Any], *samples: Any, groups: int = 200) -> Self:
@@ -133,7 +158,8 @@ class Simulated:
 
         edges = np.arange(groups + 1) * count // groups
         left = np.array([np.asarray(without(*edges[g : g + 2]), float) for g in range(groups)])
-        return cls(without(0, 0), np.sqrt((groups - 1) * left.var(axis=0)), count, groups - 1)
+        se = np.sqrt((groups - 1) * left.var(axis=0))
+        return _correlated(cls(without(0, 0), se, count, groups - 1), Correlation.of(left))
 
     @classmethod
     def stack(cls, rows: Mapping[Any, "Simulated"]) -> Self:
@@ -152,19 +178,34 @@ class Simulated:
             for count, p in zip(counts, parts, strict=True)
         ]
         same = all(np.ndim(count) == 0 for count in counts) and len(set(counts)) == 1
-        return cls(
+        stacked = cls(
             table([p.value for p in parts]),
             table([p.se for p in parts]),
             parts[0].replicates if same else table(spread),
             min((p.df for p in parts if p.df is not None), default=None),
         )
+        starts = np.cumsum([0, *(np.size(p.value) for p in parts[:-1])])
+        positions = table([_positions(p.value, at) for p, at in zip(parts, starts, strict=True)])
+        if np.isnan(np.asarray(positions, dtype=float)).any():
+            return stacked
+        joined = Correlation.join([correlation(p, p.value) for p in parts])
+        return _correlated(stacked, joined.take(positions))
 
     def select(self, pick: Callable[[Any], Any]) -> Self:
         """Select or rearrange cells, as in ``result.select(lambda t: t.loc["ML"])``."""
         count = self.replicates
         if np.ndim(count):
             count = pick(_shaped(aligned(count, self.value, "replicates"), self.value))
-        return replace(self, value=pick(self.value), se=pick(self.se), replicates=count)
+        picked = replace(self, value=pick(self.value), se=pick(self.se), replicates=count)
+        if self._correlation is None:
+            return picked
+        # The correlations carry over only if `pick` moved cells and did not compute new ones.
+        values = np.ravel(self.value)
+        cells = np.asarray(pick(_positions(self.value)), dtype=float).ravel()
+        moved = np.isin(cells, np.arange(len(values))).all() and np.array_equal(
+            values[cells.astype(int)], np.ravel(picked.value), equal_nan=True
+        )
+        return _correlated(picked, self._correlation.take(cells) if moved else None)
 
     def table(self, decimals: int = 1) -> pd.DataFrame:
         """The values as text, each followed by its standard error in brackets, if it has one.
@@ -197,6 +238,7 @@ class Simulated:
         return bool(np.all(distance <= aligned(within, self.value, "within") + 4 * self.se))
 
     def __mul__(self, factor: float) -> Self:
-        return replace(self, value=self.value * factor, se=self.se * abs(factor))
+        scaled = replace(self, value=self.value * factor, se=self.se * abs(factor))
+        return _correlated(scaled, self._correlation if np.ndim(factor) == 0 else None)
 
     __rmul__ = __mul__

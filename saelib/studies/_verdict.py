@@ -7,6 +7,7 @@ import pandas as pd
 
 from saelib._errors import InputError
 from saelib.studies._comparison import Comparison
+from saelib.studies._sentences import describe
 
 # The key of a claim's record in the metadata of a notebook's output.
 RECORD_KEY = "saelib_claim"
@@ -14,8 +15,34 @@ HEADINGS = {
     "reproduced": "Reproduced",
     "other reading": "Reproduced under another reading",
     "not reproduced": "Not reproduced",
+    "inconclusive": "Inconclusive",
     "untestable": "Not testable",
 }
+
+
+def needs_full_profile(record: dict[str, str]) -> bool:
+    """Whether the run left undecided a claim that the full profile decides."""
+    return record["verdict"] == "inconclusive" and bool(record.get("full_verdict"))
+
+
+def drifted(record: dict[str, str]) -> bool:
+    """Whether the run's verdict differs from the recorded one."""
+    return record.get("recorded", "") not in ("", record["verdict"])
+
+
+def _notes(record: dict[str, str]) -> str:
+    notes = []
+    if needs_full_profile(record):
+        notes.append(
+            "Only the full profile, which has more replicates, can decide this claim. "
+            f"Its recorded verdict is “{HEADINGS[record['full_verdict']].lower()}”."
+        )
+    if drifted(record):
+        notes.append(
+            f"The verdict of this run differs from the recorded one, which is "
+            f"“{HEADINGS[record['recorded']].lower()}”."
+        )
+    return " ".join(notes)
 
 
 def as_markdown(record: dict[str, str], footer: str = "") -> str:
@@ -23,14 +50,16 @@ def as_markdown(record: dict[str, str], footer: str = "") -> str:
     verdict, reading, figures = record["verdict"], record["reading"], record["result"]
     if reading:
         reading = f"*Other reading:* {reading.rstrip('.')}."
-        figures = f"*As printed.* {figures} *Under the other reading.* {record['reading_result']}"
-    small_print = f"{figures} {footer}".strip()
+        reading += f" {record['reading_result']}"
+        figures = f"*As printed:* {figures}"
     paragraphs = [
         f'<div class="claim claim-{verdict.replace(" ", "-")}">',
         f"**{HEADINGS[verdict]}** · **{record['place']}.** {record['statement']}",
+        figures,
         reading,
         record["evidence"],
-        small_print and f"<small>{small_print}</small>",
+        _notes(record),
+        footer and f"<small>{footer}</small>",
         "</div>",
     ]
     return "\n\n".join(filter(None, paragraphs))
@@ -49,10 +78,15 @@ class Claim:
     reading: str = ""
     _printed: Comparison | None = None
     _other: Comparison | None = None
+    _recorded: str = ""
+    _full_verdict: str = ""
+    _measure: str = ""
 
     def table(self, *, reading: bool = False) -> pd.DataFrame:
-        """One row a cell: the printed figure, ours, its standard error and the difference allowed.
+        """One row per cell: the printed figure, ours, its standard error and the limits.
 
+        ``agrees`` says that the cell does not contradict the paper, and ``decided`` that it either
+        contradicts the paper or reaches the precision.
         With `reading`, the same for the other reading. For a statement, the margins.
         """
         comparison = self._other if reading else self._printed
@@ -65,15 +99,17 @@ class Claim:
         """Everything that the page of all claims says of this one."""
         names = ("paper", "place", "statement", "verdict", "profile", "evidence", "reading")
         return {name: getattr(self, name) for name in names} | {
-            "result": self._printed.summary() if self._printed else "",
-            "reading_result": self._other.summary() if self._other else "",
+            "result": describe(self._printed, self._measure) if self._printed else "",
+            "reading_result": describe(self._other, self._measure) if self._other else "",
+            "recorded": self._recorded,
+            "full_verdict": self._full_verdict,
         }
 
     def __repr__(self) -> str:
         record = self.record()
         lines = [f"{HEADINGS[self.verdict]}. {self.place}: {self.statement}"]
         lines += [record[key] for key in ("result", "reading", "reading_result", "evidence")]
-        return "\n".join(filter(None, lines))
+        return "\n".join(filter(None, [*lines, _notes(record)]))
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
         record = self.record()

@@ -118,10 +118,10 @@ def test_a_statement_needs_support_and_no_contradiction():
         margin = Simulated(values, se, 1000)
         return CLAIMS.statement("§4", "Text.", margin=margin, **options).verdict
 
-    assert verdict([1.0, -0.1]) == "reproduced"
+    assert verdict([1.0, 0.3]) == "reproduced"
     assert verdict([1.0, -0.4], **WRONG) == verdict([1.0, 0.0], se=0, **WRONG) == "not reproduced"
-    with pytest.raises(ClaimError, match="too few replicates"):
-        verdict([0.1, -0.1])
+    assert verdict([1.0, -0.1]) == verdict([0.1, -0.1]) == verdict([1.0, 0.2]) == "inconclusive"
+    assert verdict([1.0, -0.1], precision=0.4) == "reproduced"
 
 
 def test_the_jackknife_agrees_with_the_delta_method():
@@ -138,7 +138,7 @@ def test_the_jackknife_agrees_with_the_delta_method():
 
 def test_an_event_never_seen_may_still_be_rare():
     never = Simulated.proportion(np.zeros(200, dtype=bool))
-    assert figures(0.01, never).verdict == "reproduced"
+    assert figures(0.01, never).verdict == "inconclusive"
     assert figures(0.1, never, **WRONG).verdict == "not reproduced"
 
 
