@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from saelib.studies import Claim
+from saelib.studies import Claim, Claims, Simulated
 from tools.claims_page import MARKER, PAGE, fill
 from tools.execute import BuildError, read_notebook
 
@@ -78,3 +78,19 @@ def test_a_page_without_its_marker_is_refused(stage):
     (stage / PAGE).write_text("# Claims")
     with pytest.raises(BuildError, match="must hold this line once"):
         fill(stage, [])
+
+
+def test_the_page_lists_claims_that_need_the_full_profile_or_have_drifted(stage):
+    outputs, margin = [], Simulated(1.0, 1.0, 100)
+    expected = {"One": {"quick": "inconclusive", "full": "reproduced"}, "Two": "reproduced"}
+    for place, expect in expected.items():
+        claim = Claims("slud2006").statement(place, "A.", margin=margin, expect=expect)
+        data, metadata = claim._repr_mimebundle_()
+        outputs.append(new_output("display_data", data, metadata=metadata))
+    path = stage / "chapters" / "one.ipynb"
+    nbformat.write(new_notebook(cells=[new_code_cell(outputs=outputs)]), path)
+    fill(stage, [path])
+    text = (stage / PAGE).read_text(encoding="utf-8")
+    assert "| 0 | 0 | 0 | 2 | 0 |" in text
+    assert re.search(r"Only the full profile.*\n\n- Slud and Maiti \(2006\), One: .*\n\n", text)
+    assert re.search(r"the recorded ones.\n\n- Slud and Maiti \(2006\), Two: .*\n\n", text)
