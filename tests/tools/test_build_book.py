@@ -220,7 +220,7 @@ def test_the_page_of_claims_lists_each_displayed_claim_once(book_with_claims):
     for html in (chapter, listing):
         assert r"\(x_1^2\)" in html
         assert "<strong>Not reproduced</strong>" in html
-        assert "We get 2.10 against 1.2" in html
+        assert "We get 2.10, and the paper gives 1.2." in html
     assert listing.count("claim-reproduced") == listing.count("Digits swapped.") == 1
     assert "<h2>Slud and Maiti (2006)" in listing
     assert 'href="one.html#claim-slud2006-table-1"' in listing
