@@ -283,7 +283,7 @@ def test_the_page_of_claims_lists_each_displayed_claim_of_a_subfolder_once(book_
     for html in (chapter, listing):
         assert r"\(x_1^2\)" in html
         assert "<strong>Not reproduced</strong>" in html
-        assert "We get 2.10 against 1.2" in html
+        assert "We get 2.10, and the paper gives 1.2." in html
     assert listing.count("claim-reproduced") == listing.count("Digits swapped.") == 1
     assert "<h2>Slud and Maiti (2006)" in listing
     assert 'href="papers/one.html#claim-slud2006-table-1"' in listing
