@@ -34,5 +34,6 @@ def small_count_remarks(e: Estimates, n: Array) -> list[str]:
         "The expected counts are too small for the arcsine model: the median is "
         f"{np.median(counts):.2g}, and it needs about 5. The rarer outcome is likely to be "
         f"underestimated by about {bias.mean():.0%} (up to {bias.max():.0%}), a bias that the MSE "
-        "leaves out. Merge areas or periods, or use a binomial model."
+        "leaves out. Use saelib.binomial_model with the numbers of cases, or merge areas or "
+        "periods."
     ]

@@ -141,7 +141,7 @@ def test_small_counts_warn_with_the_size_of_the_bias(count, flip):
     rng = np.random.default_rng(0)
     p = count / 60 * rng.gamma(6, 1 / 6, 20_000)
     y = rng.binomial(60, p) / 60
-    with pytest.warns(saelib.SaeWarning, match="expected counts") as caught:
+    with pytest.warns(saelib.SaeWarning, match="expected counts.*saelib.binomial_model") as caught:
         table = fit(pd.DataFrame({"y": 1 - y if flip else y, "n": 60}), "y ~ 1").predict()
     stated = int(re.search(r"by about (\d+)%", str(caught[0].message))[1]) / 100
     actual = 1 - (1 - table["estimate"] if flip else table["estimate"]).mean() / p.mean()
