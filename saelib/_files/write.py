@@ -13,6 +13,7 @@ import pandas as pd
 
 from saelib._errors import InputError, listing, named, warn
 from saelib._files.paths import Location, check_output, optional, write_whole
+from saelib._frames import as_pandas
 
 _MODULES = {".xlsx": "openpyxl", ".parquet": "pyarrow.parquet"}
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-].)", re.DOTALL)
@@ -64,6 +65,7 @@ def check_table_path(path: Location, overwrite: bool) -> Path:
 
 def flatten(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """The table with its index among the columns, and one line of text as its header."""
+    table = as_pandas(table)
     if isinstance(table, pd.Series):
         table = table.to_frame()
     if not isinstance(table, pd.DataFrame):

@@ -1,13 +1,19 @@
 """Read columns out of a user's data frame, or say exactly what is wrong with them."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, listing, named, suggestion
 from saelib._numerics import Array, Mask
+
+_MISSING_MARKS = ["", " ", "  ", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"]
+_MISSING_MARKS += [".", "..", "...", ":", "-", "?"]
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,57 @@ def id_text(value: object) -> str:
     return f"{value:.0f}" if is_whole else str(value)
 
 
-def check_frame(data: object, argument: str = "data") -> None:
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(f"{argument} must be a pandas DataFrame, not {type(data).__name__}.")
-    if not len(data):
+def as_pandas(data: Any) -> Any:
+    """A polars or pyarrow table as a pandas DataFrame. Anything else is passed on."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "polars" and hasattr(data, "collect_schema"):
+        data = data.lazy().collect()
+        try:
+            return data.to_pandas()
+        except ImportError:  # polars converts through pyarrow, which may not be installed
+            return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
+    if library == "pyarrow" and hasattr(data, "column_names"):
+        return data.to_pandas()
+    return data
+
+
+def check_frame(data: object, argument: str = "data") -> pd.DataFrame:
+    """The user's table as a pandas DataFrame, which has rows."""
+    frame = as_pandas(data)
+    if not isinstance(frame, pd.DataFrame):
+        advice = " Read a file with saelib.read_table." if isinstance(data, str | PathLike) else ""
+        raise InputError(
+            f"{argument} must be a pandas or polars DataFrame or a pyarrow Table, "
+            f"not {type(data).__name__}.{advice}"
+        )
+    if not len(frame):
         raise InputError(f"{argument} has no rows.")
+    return frame
+
+
+def missing_marks(labels: pd.Index) -> Mask:
+    """Text that stands for a missing value. Among codes of two capitals, "NA" is such a code."""
+    if labels.dtype.kind not in "OUT":
+        return np.zeros(len(labels), dtype=bool)
+    marks = labels.isin(_MISSING_MARKS)
+    if marks.any() and any(re.fullmatch("[A-Z]{2}", str(v)) for v in labels[~marks].unique()):
+        marks = marks & ~labels.isin(["NA"])
+    return marks
+
+
+def without_rounding(spread: Array, y: Array, *, squared: bool = False) -> Array:
+    """Standard errors, or variances if `squared`, with 0 for those that are zero but for rounding.
+
+    A sum that should cancel leaves about 1e-16 of y in a standard error. A difference of squares
+    leaves about 1e-8, which is taken for zero only if the other areas' errors are far larger.
+    """
+    se = np.sqrt(np.abs(spread)) if squared else np.abs(spread)
+    size = np.abs(y)
+    zero = se <= 1e-14 * size
+    if (real := se[~zero & (se > 0)]).size:
+        typical = np.median(real)
+        zero |= (se <= 1e-5 * typical) & (se <= 1e-7 * np.fmax(size, typical))
+    return np.where(zero, 0.0, spread)
 
 
 def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -69,6 +121,9 @@ def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     if name not in frame.columns:
         if name is not None and name in frame.index.names:
             return frame.index.get_level_values(name).to_series(index=frame.index)
+        for label in frame.columns:  # a formula can only spell the label 2020 as text
+            if not isinstance(label, str) and str(label) == name:
+                return column(frame, label)
         raise InputError(f"There is no column {name!r}. {suggestion(name, frame.columns)}")
     values = frame[name]
     if isinstance(values, pd.DataFrame):
@@ -81,16 +136,19 @@ def ids(frame: pd.DataFrame, name: Hashable | None) -> pd.Index:
     labels = frame.index.copy() if name is None else pd.Index(column(frame, name), copy=True)
     missing = np.zeros(len(labels), dtype=bool)
     for level in range(labels.nlevels):
-        missing |= labels.get_level_values(level).isna()
+        own = labels.get_level_values(level)
+        missing |= own.isna() | missing_marks(own)
     if missing.any():
         rows = np.flatnonzero(missing) if name is None else frame.index[missing]
-        raise InputError(f"{_source(name)} has no id in {named('row', rows)}.")
+        marks = labels[missing].to_flat_index().dropna().unique()
+        advice = f" It holds {listing(marks)} there. Give a real id." if len(marks) else ""
+        raise InputError(f"{_source(name)} has no id in {named('row', rows)}.{advice}")
     return labels
 
 
 def area_table(data: pd.DataFrame, area: Hashable | None) -> Table:
     """A table that must have one row for each area."""
-    check_frame(data)
+    data = check_frame(data)
     labels = ids(data, area)
     if not labels.is_unique:
         repeated = named("area", labels[labels.duplicated()].unique())

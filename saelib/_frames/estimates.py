@@ -14,7 +14,11 @@ from saelib._numerics import Array, Mask
 def table_column(table: pd.DataFrame, name: str, *, needed: bool = True) -> Array:
     """A numeric column of the table. Unless it is `needed`, it may be absent or empty."""
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"Pass the table that predict() returns, not a {type(table).__name__}.")
+        kind = f"{type(table).__module__.partition('.')[0]}.{type(table).__name__}"
+        raise InputError(
+            "Pass the table that predict() returns, a pandas DataFrame with the area ids as its "
+            f"index, not a {kind.removeprefix('builtins.')}."
+        )
     refuse_areas(table.index.duplicated(), table.index, "The table has more than one row")
     if name not in table.columns:
         if needed:

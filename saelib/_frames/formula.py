@@ -3,7 +3,8 @@
 import ast
 import re
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import formulaic
@@ -13,7 +14,9 @@ from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS
 
 from saelib._errors import InputError, listing, named
-from saelib._frames.columns import Table, as_numbers, column
+from saelib._frames.columns import Table, column
+from saelib._frames.covariates import covariate, covariate_again
+from saelib._frames.spelling import SYMBOL, with_names, with_symbols
 from saelib._numerics import Array, Mask
 
 # A column is collinear when this little of its length lies outside the columns before it.
@@ -22,23 +25,32 @@ _COLLINEAR = 1e-11
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula. `plain` names the covariates that appear outside any ``C(...)``."""
+    """A parsed formula. `plain` names the covariates that appear outside any ``C(...)``.
+
+    `symbols` gives the column behind each variable of `terms`.
+    """
 
     text: str
     response: str
     terms: Any
     covariates: tuple[str, ...]
     plain: frozenset[str]
+    symbols: dict[str, str]
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """A design matrix, with the names of its columns and formulaic's record of how it was made."""
+    """A design matrix, with the names of its columns and formulaic's record of how it was made.
+
+    `levels` has the values of each factor, and `typed` has them in the type that formulaic saw.
+    """
 
     values: Array
     names: tuple[str, ...]
     spec: Any
     levels: dict[str, pd.Index] = field(default_factory=dict)
+    typed: dict[str, Any] = field(default_factory=dict)
+    symbols: dict[str, str] = field(default_factory=dict)
 
 
 def parse(text: str, table: Table) -> Formula:
@@ -46,10 +58,14 @@ def parse(text: str, table: Table) -> Formula:
         raise InputError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     if re.search(r"[~+]\s*\.\s*($|[+-])", text):
         raise InputError(f"The formula {text!r} must name its covariates: '.' is not supported.")
+    code, symbols = with_symbols(text, [*table.frame.columns, *table.frame.index.names])
     try:
-        parsed: Any = formulaic.Formula(text)
+        parsed: Any = formulaic.Formula(code)
     except Exception as error:  # formulaic lets Python's own syntax errors through
-        raise InputError(f"The formula {text!r} cannot be read: {_first_line(error)}") from error
+        raise InputError(
+            f"The formula {text!r} cannot be read: {with_names(_first_line(error), symbols)} "
+            "(A name with spaces or signs goes in backticks, as in `mean income`.)"
+        ) from error
     sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
         raise InputError(f"The formula {text!r} must have the form 'y ~ x1 + x2'.")
@@ -63,30 +79,31 @@ def parse(text: str, table: Table) -> Formula:
         raise InputError(f"The formula {text!r} has no terms. For a common mean, write 'y ~ 1'.")
 
     used: dict[str, bool] = {}
+    response, read = symbols.get(left[0].expr, left[0].expr), {}
     for factor in (factor for term in parsed.rhs for factor in term.factors):
-        for name in _variables(factor, table.frame):
+        for symbol in _variables(factor):
+            name = read[symbol] = symbols.get(symbol, symbol)
             used[name] = used.get(name, False) or not factor.expr.startswith("C(")
-    if left[0].expr in used:
-        raise InputError(f"Column {left[0].expr!r} is on both sides of the formula.")
+    if response in used:
+        raise InputError(f"Column {response!r} is on both sides of the formula.")
     plain = frozenset(name for name, is_plain in used.items() if is_plain)
-    return Formula(text, left[0].expr, parsed.rhs, tuple(used), plain)
+    return Formula(text, response, parsed.rhs, tuple(used), plain, read)
 
 
-def _variables(factor: Any, frame: pd.DataFrame) -> list[str]:
-    """The columns that one factor of a formula reads."""
+def _variables(factor: Any) -> list[str]:
+    """The symbols of the columns that one factor of a formula reads."""
     if factor.eval_method.value != "python":
         return [factor.expr] if factor.eval_method.value == "lookup" else []
-    quoted = re.findall(r"`([^`]*)`", factor.expr)
-    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "(0)", factor.expr).strip(), mode="eval")))
+    nodes = list(ast.walk(ast.parse(factor.expr.strip(), mode="eval")))
     calls = [node for node in nodes if isinstance(node, ast.Call)]
-    quoted += [
+    quoted = [
         str(call.args[0].value)
         for call in calls
         if getattr(call.func, "id", "") == "Q" and isinstance(call.args[0], ast.Constant)
     ]
     functions = {call.func for call in calls}
     names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
-    return quoted + [name for name in names if name in frame.columns or name not in TRANSFORMS]
+    return quoted + [name for name in names if name not in TRANSFORMS]
 
 
 def design_matrix(formula: Formula, table: Table, like: Matrix | None = None) -> Matrix:
@@ -96,9 +113,16 @@ def design_matrix(formula: Formula, table: Table, like: Matrix | None = None) ->
     they learnt when the matrix `like` was made.
     """
     data = {
-        name: _covariate(table, name, name in formula.plain, like) for name in formula.covariates
+        name: covariate_again(table, name, like.typed.get(name))
+        if like
+        else covariate(table, name, name in formula.plain)
+        for name in formula.covariates
     }
-    frame = pd.DataFrame(data, index=pd.RangeIndex(len(table.frame)), copy=False)
+    frame = pd.DataFrame(
+        {symbol: data[name] for symbol, name in formula.symbols.items()},
+        index=pd.RangeIndex(len(table.frame)),
+        copy=False,
+    )
     try:
         # Values that are not finite are reported below, with their rows.
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -108,56 +132,40 @@ def design_matrix(formula: Formula, table: Table, like: Matrix | None = None) ->
             )
         values = np.asarray(made, dtype=float)
     except Exception as error:  # a formula is code, and can fail in any way
-        raise InputError(
-            f"The formula {formula.text!r} cannot be evaluated: {_first_line(error)}"
-        ) from error
-    names = tuple(made.model_spec.column_names)
+        reason = with_names(_first_line(error), formula.symbols)
+        raise InputError(f"The formula {formula.text!r} cannot be evaluated: {reason}") from error
+    names = like.names if like else _term_names(formula, made.model_spec.column_names)
     finite = np.isfinite(values)
     if not finite.all():
         j = int(np.argmin(finite.all(axis=0)))
         raise InputError(f"The term {names[j]!r} is not finite in {table.where(~finite[:, j])}.")
     if like:
-        return Matrix(values, names, like.spec, like.levels)
-    factors = [
-        name
-        for name in formula.covariates
-        if frame[name].dtype.kind not in "fiumM"
-        or re.search(rf"C\(`?{re.escape(name)}`?[,)]", " ".join(names))
-    ]
-    return Matrix(
-        values, names, made.model_spec, {n: pd.Index(list(frame[n].unique())) for n in factors}
-    )
+        return replace(like, values=values)
+    code = " ".join(factor.expr for term in formula.terms for factor in term.factors)
+    typed = {
+        name: pd.unique(data[name])
+        for symbol, name in formula.symbols.items()
+        if data[name].dtype.kind not in "fiumM"
+        or re.search(rf"\bC\((Q\(.)?{re.escape(symbol)}['\"]?[,)]", code)
+    }
+    levels = {name: pd.Index(list(own), tupleize_cols=False) for name, own in typed.items()}
+    typed = {n: pd.array(own) if own.dtype.kind in "mM" else own for n, own in typed.items()}
+    return Matrix(values, names, made.model_spec, levels, typed, formula.symbols)
 
 
-def _covariate(table: Table, name: str, plain: bool, like: Matrix | None) -> Any:
-    """One covariate, as floats or as a factor."""
-    values = column(table.frame, name)
-    table.refuse(values.isna().to_numpy(), name, "is missing", "Every covariate must be complete.")
-    if like and name not in like.levels:
-        return table.numbers(name)
-    if like:
-        levels = like.levels[name]
-        place = levels.astype(object).get_indexer(pd.Index(values, dtype=object))
-        if (place < 0).any():
-            fault = f"has {named('level', values[place < 0].unique())}, which the sample never saw,"
-            table.refuse(place < 0, name, fault, f"The sample has {listing(levels)}.")
-        return levels.to_numpy()[place]
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.array.remove_unused_categories()
-    if pd.api.types.is_bool_dtype(values):
-        return values.to_numpy(dtype=bool)
-    if pd.api.types.is_numeric_dtype(values) or values.dtype.kind in "mM":
-        if plain or values.dtype.kind == "f":
-            return table.numbers(name)
-        return values.to_numpy()
-    if plain and np.mean(~np.isnan(as_numbers(values))) >= 0.5:
-        # Left alone, a number column with one stray word would become a factor in silence.
-        advice = f"If it is a factor, write C({name}) in the formula."
-        parsed = table.numbers(name, advice)
-        text = np.array([isinstance(value, str) for value in values])
-        table.refuse(text, name, "holds numbers stored as text", f"Convert it. {advice}")
-        return parsed
-    return values.to_numpy(dtype=object)
+def _term_names(formula: Formula, names: Sequence[str]) -> tuple[str, ...]:
+    """The names of the design's columns, with the user's names in place of the symbols."""
+    shown = {}
+    for factor in (factor for term in formula.terms for factor in term.factors):
+        if re.fullmatch(SYMBOL, factor.expr):
+            name = formula.symbols[factor.expr]
+            shown[factor.expr] = "`Intercept`" if name == "Intercept" else name
+        elif re.search(SYMBOL, factor.expr):
+            shown[factor.expr] = with_names(factor.expr, formula.symbols)
+    if not shown:
+        return tuple(names)
+    pattern = "|".join(map(re.escape, sorted(shown, key=len, reverse=True)))
+    return tuple(re.sub(pattern, lambda match: shown[match[0]], name) for name in names)
 
 
 def check_rank(matrix: Matrix, table: Table, fitted: Mask) -> None:
@@ -181,7 +189,7 @@ def check_rank(matrix: Matrix, table: Table, fitted: Mask) -> None:
         raise InputError(
             f"No sampled {table.noun} has {_levels(matrix, involved, table, unseen)}, found in "
             f"{table.where(unseen)}, so its effect cannot be estimated. Merge it with another "
-            f"level, or leave out the {named('term', terms)}."
+            "level, or leave that covariate out of the formula."
         )
     if len(terms) == 1:
         raise InputError(f"The term {terms[0]!r} is zero in every {table.noun}. Leave it out.")
@@ -206,7 +214,7 @@ def _levels(matrix: Matrix, columns: Any, table: Table, rows: Mask) -> str:
         return "the pattern of covariates"
     terms = [term for term, own in matrix.spec.term_indices.items() if set(own) & set(columns)]
     names = dict.fromkeys(
-        name for term in terms for f in term.factors for name in _variables(f, table.frame)
+        matrix.symbols[s] for term in terms for f in term.factors for s in _variables(f)
     )
     return " with ".join(
         f"{named('level', column(table.frame, name)[rows].unique())} of column {name!r}"

@@ -7,6 +7,28 @@ from saelib._numerics import Array, Mask
 
 Notes = dict[str, Mask]  # a remark, and the areas that it applies to
 
+CODE = "a value looks like a code for missing data"
+EXTRAPOLATED = "covariates far outside the sample"
+SCALE = "a covariate differs between the population and the sample"
+TOTAL = "looks like a total of other areas"
+NO_MSE = "the MSE came out as zero, and is left empty"
+LONE = "a coefficient rests on one sampled area"
+SPELLING = "a level seems to be spelt in two ways"
+MISSING_LEVEL = "a level looks like a missing value"
+
+# Parts of the notes under which the CV says nothing of the error, or understates it.
+GRAVE_NOTES = (CODE, EXTRAPOLATED, SCALE, TOTAL, NO_MSE, "held at its end", "hardly determine")
+CAUTION_NOTES = (
+    LONE,
+    SPELLING,
+    MISSING_LEVEL,
+    "area variance estimated as zero",
+    "small expected counts",
+    "bootstrap replicates failed",
+    "depend on the tail of A",
+    "where h has no inverse",
+)
+
 
 def estimate_table(
     areas: pd.Index,

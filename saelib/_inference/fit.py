@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, warn
+from saelib._frames import Doubt
 from saelib._inference.residuals import Residuals
 from saelib._inference.summary import summarise, with_choices
 from saelib._numerics import Array, Rows
@@ -90,6 +91,10 @@ class Fit(ABC):
     def _remarks(self) -> list[str]:
         """What the user should know about this fit: warned of once, and shown in the summary."""
 
+    def _doubts(self) -> Sequence[Doubt]:
+        """What the shared checks found in the input. These come before the model's remarks."""
+        return ()
+
     @property
     def formula(self) -> str:
         """The formula that was fitted."""
@@ -133,7 +138,7 @@ class Fit(ABC):
             "Log-likelihood": f"{self.loglik:.2f}",
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
         }
-        summary = summarise(own.title, facts, self.coef, self.coef_se, self._remarks())
+        summary = summarise(own.title, facts, self.coef, self.coef_se, remarks_on(self))
         return with_choices(summary, self._choices, self._code) if self._choices else summary
 
 
@@ -142,7 +147,7 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 
 def announced(fit: AnyFit) -> AnyFit:
     """Warn of a new fit's remarks, and return it."""
-    for remark in fit._remarks():
+    for remark in remarks_on(fit):
         warn(remark)
     return fit
 
@@ -166,7 +171,7 @@ def residuals_of(fit: Fit) -> Residuals:
 
 
 def remarks_on(fit: Fit) -> list[str]:
-    return fit._remarks()
+    return [doubt.message for doubt in fit._doubts()] + fit._remarks()
 
 
 def parameter_count(fit: Fit) -> int:

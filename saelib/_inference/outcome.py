@@ -25,7 +25,10 @@ def check_outcome(table: Table, transform: Family, column: Hashable, y: Array) -
         return faulty.reshape(-1, y.shape[-1]).any(axis=0)
 
     domain = transform.domain
-    table.refuse(rows(domain.excludes(y)), column, domain.fault, domain.advice)
+    advice = domain.advice
+    if table.noun == "area" and y.ndim == 1:
+        advice += " Or leave the direct estimate empty, to treat those areas as unsampled."
+    table.refuse(rows(domain.excludes(y)), column, domain.fault, advice)
     table.refuse(rows(_not_undone(transform, y)), column, _UNDONE_FAULT, _UNDONE_ADVICE)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, named, warn
-from saelib._frames import Notes, estimate_table
+from saelib._frames import NO_MSE, Notes, estimate_table
 from saelib._inference.bootstrap import report_failures
 from saelib._inference.request import Request
 from saelib._numerics import Array, Mask
@@ -30,8 +30,9 @@ class Prediction:
 class Context:
     """What the table says of each area besides its prediction.
 
-    `exact` marks the areas whose value is their direct estimate. `beyond` is the share of each
-    area's distribution that lies where h has no inverse. `notes` describe the data and the fit,
+    `exact` marks the areas whose value is their direct estimate, and `counted` any others that
+    may have an MSE of zero. `beyond` is the share of each area's
+    distribution that lies where h has no inverse. `notes` describe the data and the fit,
     and `cautions` the estimates. `advice` is for a user whose estimates are not finite.
     """
 
@@ -43,6 +44,7 @@ class Context:
     notes: Notes
     advice: str
     exact: Mask | None = None
+    counted: Mask | None = None
     beyond: Array | None = None
     cautions: Notes = field(default_factory=dict)
 
@@ -63,6 +65,10 @@ def prediction_table(result: Prediction, context: Context, request: Request) -> 
     if result.failed is not None:
         notes["some bootstrap replicates failed"] = np.ravel(result.failed) > 0
         report_failures(result.failed, request.n_boot)
+    # An MSE can underflow, or every bootstrap replicate can agree. Neither is a full count.
+    lost = (mse == 0) & ~exact & (True if context.counted is None else ~context.counted)
+    mse, lower, upper = (np.where(lost, np.nan, v) for v in (mse, result.lower[0], result.upper[0]))
+    notes[NO_MSE] = lost
     no_error = exact & (request.mse is not None)
     return estimate_table(
         areas,
@@ -70,8 +76,8 @@ def prediction_table(result: Prediction, context: Context, request: Request) -> 
         direct_se=context.direct_se,
         estimate=np.where(exact, direct, estimate),
         mse=np.where(no_error, 0.0, mse),
-        lower=np.where(no_error, direct, result.lower[0]),
-        upper=np.where(no_error, direct, result.upper[0]),
+        lower=np.where(no_error, direct, lower),
+        upper=np.where(no_error, direct, upper),
         shrinkage=context.shrinkage,
         sampled=context.sampled,
         notes=notes,

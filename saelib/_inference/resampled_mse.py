@@ -17,7 +17,7 @@ import numpy as np
 
 from saelib._inference.bootstrap import Bootstrap
 from saelib._inference.contract import Conditional, NormalModel, Replicates, SecondOrder
-from saelib._inference.predictors import Predictor
+from saelib._inference.predictors import Predictor, conditional_mean
 from saelib._numerics import Array, hermite_rule
 from saelib.transforms import roughly
 
@@ -105,7 +105,8 @@ def _squared_miss(oracle: Conditional, refit: Conditional, most: Array) -> Array
 
 
 def _best(e: Conditional) -> Array:
-    return e.transform.normal_mean(e.eblup, e.g1)
+    """Held at the end of the range, as in M1, so that the truth does not fold back beyond it."""
+    return conditional_mean(e)
 
 
 def best_mse(e: Conditional, rtol: float = 1e-9) -> Array:

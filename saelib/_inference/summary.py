@@ -42,7 +42,7 @@ def summarise(
         for name, value in facts.items()
     )
     summary.markup = (
-        f"<div><p><strong>{html.escape(title)}</strong></p>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{html.escape(title)}</strong></p>'
         f'<table class="dataframe"><tbody>{rows}</tbody></table>{table.to_html(border=0)}'
         + "".join(f"<p>Note: {html.escape(remark)}</p>" for remark in remarks)
         + "</div>"

@@ -80,7 +80,7 @@ def from_survey(
     >>> fit.predict().shape
     (26, 10)
     """
-    check_frame(covariates, "covariates")
+    covariates, sample = check_frame(covariates, "covariates"), check_frame(sample, "sample")
     if area is None:
         raise InputError("area must name the column of area ids in the sample and the covariates.")
     table = area_table(covariates, area)
@@ -140,7 +140,6 @@ def from_survey(
 
 
 def _check_tables(parsed: Formula, table: Table, sample: pd.DataFrame, area: Hashable) -> None:
-    check_frame(sample, "sample")
     known = {*table.frame.columns, *table.frame.index.names}
     for name in parsed.covariates:
         if name not in known and name in sample.columns:

@@ -1,15 +1,16 @@
 """What the fits of area-level models share."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, named
-from saelib._frames import Notes
+from saelib._frames import Doubt, Notes, as_pandas
 from saelib._inference import (
     Coefficients,
     Context,
@@ -38,6 +39,23 @@ ZERO_VARIANCE = (
 )
 
 
+def _without_new_data(predict: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    """Users of other libraries pass new data to `predict`. Tell them what to do instead."""
+
+    @wraps(predict)
+    def checked(self: Any, *args: Any, **options: Any) -> pd.DataFrame:
+        given_table = any(isinstance(as_pandas(a), pd.DataFrame | np.ndarray | dict) for a in args)
+        if given_table or options.keys() & {"data", "newdata", "new_data", "exog", "population"}:
+            raise InputError(
+                "predict() of an area-level model takes no table, because it estimates every area "
+                "of the table that was fitted. To predict new areas, add their rows to that table "
+                "with the direct estimate empty, fit again, and call predict() without a table."
+            )
+        return predict(self, *args, **options)
+
+    return checked
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class AreaFit(Fit):
     """A fit to one row per area."""
@@ -45,6 +63,13 @@ class AreaFit(Fit):
     _data: AreaData
 
     predict: ClassVar[Callable[..., pd.DataFrame]]
+
+    def __init_subclass__(cls) -> None:
+        if "predict" in vars(cls):
+            cls.predict = _without_new_data(cls.predict)
+
+    def _doubts(self) -> Sequence[Doubt]:
+        return self._data.doubts
 
     @property
     def n_sampled(self) -> int:

@@ -7,18 +7,36 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
-from saelib._frames import Formula, Notes, Table, check_rank, design_matrix, parse
+from saelib._frames import (
+    Doubt,
+    Formula,
+    Notes,
+    Table,
+    area_reach,
+    check_rank,
+    column_doubts,
+    design_matrix,
+    notes_of,
+    parse,
+    total_doubts,
+    without_rounding,
+)
 from saelib._inference import check_outcome
 from saelib._numerics import Array, Mask
 from saelib.area._gls import Design
 from saelib.area._sampling_error import Delta, Known, Pooled, Replicated, SamplingError
 from saelib.transforms import Arcsine, Family
 
-_EDGE_ADVICE = "For proportions of 0 or 1, use transform='arcsine' with n=."
-_ZERO_ADVICE = (
-    "A zero variance would give an area infinite weight. Pass zero_variance='exact' if these "
-    "areas were fully counted, or zero_variance='unsampled' to set their direct estimates aside."
+_EDGE_ADVICE = (
+    "For proportions of 0 or 1, use fay_herriot with transform='arcsine', and give the sampling "
+    "error by n= alone."
 )
+_ZERO_ADVICE = (
+    "A variance that is zero, or zero but for rounding, would give an area infinite weight. "
+    "Pass zero_variance='exact' if these areas "
+    "were fully counted, or zero_variance='unsampled' to set their direct estimates aside."
+)
+_NEGATIVE_ADVICE = "If that is a code for a missing value, leave it and the direct estimate empty."
 _POOL_ADVICE = (
     "If the variances were estimated from small samples, name the column of sample sizes with "
     "sample_size= to pool them."
@@ -37,13 +55,14 @@ class AreaData:
     exact: Mask
     set_aside: Mask
     design: Design
+    doubts: tuple[Doubt, ...]
 
     def notes(self, at_zero: bool) -> Notes:
         return {
             "area variance estimated as zero": at_zero & ~self.exact,
             "zero sampling variance: taken as exact": self.exact,
             "zero sampling variance: treated as unsampled": self.set_aside,
-        }
+        } | notes_of(self.doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +99,7 @@ def prepare(
         kind, values = binomial_error(transform, direct, n)
         zero, blamed = values == 0, parsed.response
     else:
-        kind, values, zero = _read_error(table, option, name, present, sizes is not None)
+        kind, values, zero = _read_error(table, option, name, direct, sizes is not None)
         blamed = name
     if zero_variance == "raise" and kind is Pooled:
         zero = np.zeros_like(zero)  # an estimate of the variance like any other
@@ -129,8 +148,14 @@ def area_data(
     matrix = design_matrix(formula, table)
     check_rank(matrix, table, sampled)
     design, y = Design(matrix.values, sampled), direct[sampled][None]
+    doubts = (
+        *total_doubts(table.labels, table.frame),
+        *column_doubts(formula, matrix, table),
+        *area_reach(matrix, table.labels, sampled, design.full_basis),
+    )
+    exact = exact & sampled
     return AreaData(
-        formula.text, matrix.names, table.labels, direct, y, exact & sampled, set_aside, design
+        formula.text, matrix.names, table.labels, direct, y, exact, set_aside, design, doubts
     )
 
 
@@ -146,17 +171,21 @@ def chosen_error(errors: dict[str, Any]) -> tuple[str, Any]:
 
 
 def _read_error(
-    table: Table, option: str, name: Any, present: Mask, pooled: bool
+    table: Table, option: str, name: Any, direct: Array, pooled: bool
 ) -> tuple[type[SamplingError], Array, Mask]:
     """The kind of sampling error, its values in all areas, and where it means no variance."""
+    present = ~np.isnan(direct)
     if option == "replicates":
         names = list(name) if pd.api.types.is_list_like(name) else []
         if len(names) < 2 or not pd.Index(names).is_unique:
             raise InputError(f"replicates must list two or more different columns, not {name!r}.")
         values = np.column_stack([_error_column(table, one, present) for one in names])
-        return Replicated, values, present & (np.ptp(values, axis=1) == 0)
+        zero = present & (without_rounding(np.ptp(values, axis=1), direct) == 0)
+        return Replicated, np.where(zero[:, None], values[:, :1], values), zero
     values = table.numbers(name) if pooled else _error_column(table, name, present)
-    table.refuse(values < 0, name, "is negative")
+    size = np.zeros(len(direct)) if option == "transformed_variance" else direct
+    values = without_rounding(values, size, squared=option != "se")
+    table.refuse(values < 0, name, "is negative", _NEGATIVE_ADVICE)
     zero = present & (values == 0)
     if option == "transformed_variance":
         return Known, values, zero
@@ -196,6 +225,6 @@ def _sample_sizes(table: Table, name: Any, present: Mask) -> Array:
 
 def _error_column(table: Table, name: Any, present: Mask) -> Array:
     values = table.numbers(name)
-    advice = "An area with a direct estimate needs its sampling error."
+    advice = "An area with a direct estimate needs this value. Give it, or leave both empty."
     table.refuse(present & np.isnan(values), name, "is missing", advice)
     return values

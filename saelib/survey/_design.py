@@ -94,7 +94,7 @@ def read_design(
 
 
 def unit_records(sample: pd.DataFrame, area: Hashable) -> Table:
-    check_frame(sample, "sample")
+    sample = check_frame(sample, "sample")
     if area is None:
         raise InputError("area must name the column that holds each unit's area.")
     return Table(sample, sample.index, "row", ids(sample, area))

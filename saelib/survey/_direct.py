@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import check_choice, named, warn
-from saelib._frames import ids
+from saelib._frames import code_doubts, ids, total_doubts
 from saelib.survey._design import centre, read_design, read_weights, sums, unit_records
 
 _ROUNDING = 1e-20  # a variance below this share of Σz² is what cancellation left of zero
@@ -82,7 +82,9 @@ def direct(
     w = np.where(absent, 0, read_weights(table, weights))
     design = read_design(table, strata, cluster, stratum_size, lonely_stratum)
 
-    codes, labels = ids(sample, area).factorize(sort=True)
+    codes, labels = ids(table.frame, area).factorize(sort=True)
+    for doubt in (*code_doubts(table, y, values), *total_doubts(labels)):
+        warn(doubt.message)
     used = w > 0
     n, dropped = sums(codes, used), sums(codes, absent)
     share = w / np.where(n > 0, sums(codes, w), 1)[codes]
@@ -113,7 +115,7 @@ def direct(
     }
     if absent.any():
         warn(
-            f"Column {y!r} is missing in {absent.sum():,} of {len(sample):,} rows, which were "
+            f"Column {y!r} is missing in {absent.sum():,} of {len(values):,} rows, which were "
             f"left out of {named('area', labels[dropped > 0])}."
         )
     if (empty := (n == 0) & (dropped == 0)).any():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice, named, warn
-from saelib._frames import Table, as_numbers, by_area, refuse_areas
+from saelib._frames import Table, as_numbers, by_area, code_doubts, refuse_areas, total_doubts
 from saelib._numerics import Array, Mask, Rows
 from saelib.survey._components import Shares
 from saelib.survey._design import pairs, read_design, read_weights, sums, unit_records
@@ -74,6 +74,8 @@ def pooled_direct(
     codes, labels = table.areas[used].factorize(sort=True)
     if len(empty := table.areas.difference(labels)):
         warn(f"Every weight is 0 in {named('area', empty)}, so the sample says nothing there.")
+    for doubt in (*code_doubts(table, y, values), *total_doubts(labels)):
+        warn(doubt.message)
     values, w, clusters = values[used], w[used], design.cluster[used]
     n = np.bincount(codes)
     shares = Shares(codes, w / sums(codes, w)[codes], *pairs(codes, clusters)[:2])

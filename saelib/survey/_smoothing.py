@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
-from saelib._frames import Table, area_table, column
+from saelib._frames import Table, area_table, column, without_rounding
 from saelib._numerics import Array, Mask
 
 _ADDED = ("smoothed_variance", "smoothing_note")
@@ -67,12 +67,13 @@ def smooth_variances(
     check_choice("model", model, ["auto", "power", "cv", "proportion", "size"])
     check_choice("replace", replace, ["all", "unusable"])
     table = area_table(data, area)
+    data = table.frame
     for name in _ADDED:
         if name in data.columns:
             raise InputError(f"data already has a column {name!r}. Drop or rename it.")
     y, size = table.numbers(estimate), table.numbers(n)
     sampled = ~np.isnan(y)
-    raw, kept = _variances(table, variance, se, keep, sampled)
+    raw, kept = _variances(table, variance, se, keep, y)
     active = sampled & ~kept
     table.refuse(active & ~(size > 0), n, "is missing or not positive")
     usable = active & (raw > 0)
@@ -113,13 +114,13 @@ def _variances(
     variance: Hashable | None,
     se: Hashable | None,
     keep: Hashable | None,
-    sampled: Mask,
+    y: Array,
 ) -> tuple[Array, Mask]:
     """The variances as given, and which of them are to be kept."""
     if (variance is None) == (se is None):
         raise InputError("Give exactly one of variance= and se=.")
     name = variance if se is None else se
-    raw = table.numbers(name)
+    raw, sampled = without_rounding(table.numbers(name), y, squared=se is None), ~np.isnan(y)
     table.refuse(raw < 0, name, "is negative")
     kept = np.zeros(len(raw), dtype=bool)
     if keep is not None:

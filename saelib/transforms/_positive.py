@@ -30,8 +30,7 @@ class _Shifted(Chain):
         kept = "" if np.all(scale == 1) else f", scale={scale!r}"
         advice = (
             f"The transformation needs y + shift > 0: use transform={type(self).__name__}"
-            f"(shift=...{kept}) to move the values, or leave y empty to treat those areas as "
-            "unsampled."
+            f"(shift=...{kept}) to move the values."
         )
         return Domain(-self.shift, advice=advice)
 

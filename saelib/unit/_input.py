@@ -1,20 +1,23 @@
 """From a formula and a sample of units to checked arrays."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError
 from saelib._frames import (
+    Doubt,
     Formula,
     Matrix,
     Table,
     check_frame,
     check_rank,
+    column_doubts,
     design_matrix,
     ids,
+    lone_areas,
     parse,
 )
 from saelib._inference import check_outcome
@@ -29,6 +32,7 @@ class UnitData:
     """`areas` are the sampled ones in the model's order, and `codes` place the frame's rows there.
 
     `order` lists the frame's rows in the model's order, which is that of `sample` and `y`.
+    The rows of the `doubts` are the sampled areas.
     """
 
     formula: Formula
@@ -41,17 +45,18 @@ class UnitData:
     sample: Sample
     transform: Family
     y: Array
+    doubts: tuple[Doubt, ...]
 
 
 def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family) -> UnitData:
-    check_frame(frame, "sample")
+    frame = check_frame(frame, "sample")
     if area is None:
         raise InputError("Name the column of area ids with area=.")
     labels = ids(frame, area)
     table = Table(frame, frame.index, "row", labels)
     parsed = parse(formula, table)
     y = table.numbers(parsed.response)
-    advice = "The sample must hold observed units only. The others belong in the population."
+    advice = "Remove those rows from the sample. Unobserved units belong only in the population."
     table.refuse(np.isnan(y), parsed.response, "is missing", advice)
     check_outcome(table, transform, parsed.response, y)
     matrix = design_matrix(parsed, table)
@@ -67,8 +72,16 @@ def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family
     transform = transform.prepared(y[None])
     if not transform.free and np.diff(transform.forward([y.min(), y.max()])) < 0:
         raise InputError(f"nested_error needs an increasing transformation, unlike {transform!r}.")
+    doubts = [
+        replace(doubt, rows=np.bincount(codes, doubt.rows) > 0)
+        for doubt in column_doubts(parsed, matrix, table)
+    ]
+    # An area has a coefficient to itself if its indicator lies in the span of the covariates.
+    lone = sample.n * (sample.means**2).sum(axis=0) > 1 - 1e-6
+    doubts += lone_areas(areas, lone, sample.means)
+    y = y[order][None]
     return UnitData(
-        parsed, matrix, frame.copy(), area, areas, codes, order, sample, transform, y[order][None]
+        parsed, matrix, frame.copy(), area, areas, codes, order, sample, transform, y, tuple(doubts)
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from saelib._errors import InputError, listing, named
 from saelib._files import Source, is_text_file, read_chunks
-from saelib._frames import Table, area_table, design_matrix, ids
+from saelib._frames import PopulationWatch, Table, area_table, as_pandas, design_matrix, ids
 from saelib._numerics import Array, Rows
 from saelib.unit._input import UnitData, plain_index
 from saelib.unit._population import Block, Population
@@ -22,6 +22,7 @@ def read_population(
 ) -> Population:
     """One pass over the ids counts the areas and finds the sampled units."""
     _check_terms_are_fixed(data)
+    source = as_pandas(source)
     as_text = is_text_file(source)
     sampled_areas = _keys(data.areas, as_text)
     link = None if unit is None else _Link(data, unit, as_text)
@@ -40,16 +41,20 @@ def read_population(
     place = _place_areas(data, sampled_areas, keys, "population")
     skip = link.rows() if link else np.zeros(0, dtype=int)
     file = None if isinstance(source, pd.DataFrame) else os.stat(source)
+    watch = PopulationWatch(data.formula, data.matrix, data.frame, len(keys))
     blocks = _Blocks(
-        source, data, sample, keys, skip, (file.st_size, file.st_mtime_ns) if file else None
+        source, data, sample, keys, skip, (file.st_size, file.st_mtime_ns) if file else None, watch
     )
     areas = _like_the_sample(keys, data) if as_text else plain_index(keys, data.area)
     stored = blocks if file else list(blocks)
-    return Population(areas, size, place, sample.n, link is not None, stored)
+    return Population(
+        areas, size, place, sample.n, link is not None, stored, None, watch, data.doubts
+    )
 
 
 def read_means(means: pd.DataFrame, data: UnitData, sample: Sample, size: Hashable) -> Population:
     table = area_table(means, data.area)
+    means = table.frame
     areas = plain_index(table.labels, data.area)
     place = _place_areas(data, _keys(data.areas, False), _keys(areas, False), "table of means")
 
@@ -70,7 +75,9 @@ def read_means(means: pd.DataFrame, data: UnitData, sample: Sample, size: Hashab
     columns = [np.ones(len(N)) if t == "Intercept" else complete(t) for t in data.matrix.names]
     totals = sample.to_coef.T @ (N * np.array(columns))
     totals[:, place] -= sample.sums(sample.basis)
-    return Population(areas, N, place, sample.n, True, (), totals * (n < N))
+    watch = PopulationWatch(data.formula, data.matrix, data.frame, len(areas))
+    watch.look_at_means(np.array(columns).T, N)
+    return Population(areas, N, place, sample.n, True, (), totals * (n < N), watch, data.doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +90,7 @@ class _Blocks:
     keys: pd.Index
     skip: Rows
     stamp: tuple[int, int] | None  # so that checkpoints of a file that has changed are not reused
+    watch: PopulationWatch
 
     def __iter__(self) -> Iterator[Block]:
         data, start = self.data, 0
@@ -94,6 +102,7 @@ class _Blocks:
             codes = self.keys.get_indexer(labels.astype(object))[codes]
             table = Table(chunk, chunk.index, "population row", areas)
             X = design_matrix(data.formula, table, data.matrix).values
+            self.watch.look(table, X, codes, start)
             keep = np.ones(len(chunk), dtype=bool)
             keep[self.skip[(self.skip >= start) & (self.skip < start + len(chunk))] - start] = False
             start += len(chunk)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saelib._frames import Doubt, PopulationWatch
 from saelib._numerics import Array, Rows, chunks
 
 
@@ -39,6 +40,8 @@ class Population:
     linked: bool
     blocks: Iterable[Block]
     known_totals: Array | None = None
+    watch: PopulationWatch | None = None
+    sample_doubts: tuple[Doubt, ...] = ()
 
     def spread(self, values: Any, fill: float = 0.0) -> Array:
         """From the sampled areas to all areas, along the last axis."""

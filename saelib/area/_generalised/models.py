@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, warn
-from saelib._frames import Table, area_table, parse
+from saelib._frames import Table, area_table, parse, without_rounding
 from saelib._numerics import Array, Mask, pooling_scale, power_of_mean
 from saelib.area._generalised.estimates import Target
 from saelib.area._generalised.fit import GeneralisedFit, Naming, fitted
@@ -176,6 +176,8 @@ def gamma_model(
             "coefficients of variation are known, give their squares as dispersion= alone."
         )
     given, present = table.numbers(name), ~np.isnan(direct)
+    scale = np.abs(direct) ** (1 - (power or 2) / 2) if option == "dispersion" else direct
+    given = without_rounding(given, scale, squared=option != "se")
     table.refuse(given < 0, name, "is negative")
     if option == "dispersion":
         table.refuse(present & np.isnan(given), name, "is missing")

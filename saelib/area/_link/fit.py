@@ -80,7 +80,7 @@ def link_model(
     table = area_table(data, area)
     checked = prepare(formula, table, errors, Identity(), zero_variance)
     option, column = chosen_error(errors)
-    spread = table.numbers(column)[checked.design.sampled]
+    spread = np.where(checked.exact, 0, table.numbers(column))[checked.design.sampled]
     sd = spread if option == "se" else np.sqrt(spread)
     return announced(LinkModelFit(checked, estimate(transform, checked, sd)))
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from saelib._errors import InputError, check_choice
 from saelib._files import Source
+from saelib._frames import Doubt
 from saelib._inference import (
     Coefficients,
     Description,
@@ -260,6 +261,9 @@ class NestedErrorFit(Fit):
             f"<NestedErrorFit {self.formula!r}, {self.transform!r}, {self.method}, "
             f"variances {self.area_variance:.4g} (area) and {self.unit_variance:.4g} (unit)>"
         )
+
+    def _doubts(self) -> tuple[Doubt, ...]:
+        return self._data.doubts
 
     def _remarks(self) -> list[str]:
         remarks = limit_remarks(self._model, self._estimates.transform, self._model.transform.free)

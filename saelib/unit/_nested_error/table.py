@@ -1,8 +1,12 @@
 """From a unit-level prediction to the table that `predict` returns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from saelib._errors import warn
+from saelib._frames import notes_of
 from saelib._inference import Context, prediction_table
 from saelib._numerics import Array
 from saelib.transforms import has_edge, mass_beyond
@@ -17,6 +21,10 @@ def unit_table(task: Average | Function) -> pd.DataFrame:
     with np.errstate(over="ignore", invalid="ignore"):  # reported by the table, with the areas
         result = task.predict()
         beyond = _mass_beyond(a) if has_edge(a.e.transform) else None
+    doubts = population.watch.doubts(population.areas) if population.watch else []
+    for doubt in doubts:
+        warn(doubt.message)
+    doubts += [replace(d, rows=population.spread(d.rows) > 0) for d in population.sample_doubts]
     whole, sampled = population.rest == 0, population.n > 0
     direct, direct_se = _direct(task)
     own = {"eb": a.B[0], "mbde": 1.0 - sampled}
@@ -32,7 +40,9 @@ def unit_table(task: Average | Function) -> pd.DataFrame:
             "more units in the sample than in the population": population.n > population.size,
         },
         advice="Check their units' covariates.",
+        counted=whole,
         beyond=beyond,
+        cautions=notes_of(doubts),
     )
     return prediction_table(result, context, request)
 
