@@ -31,7 +31,8 @@ class _Odds(Chain):
     def domain(self) -> Domain:
         advice = (
             f"Set the bounds with {type(self).__name__}(lower=..., upper=...): percentages need "
-            "upper=100. For proportions of exactly 0 or 1, use transform='arcsine'."
+            "upper=100. For proportions of exactly 0 or 1, use transform='arcsine', with n= in "
+            "fay_herriot."
         )
         return Domain(self.lower, self.upper, advice=advice)
 
@@ -95,7 +96,8 @@ class ArcsinePower(Chain):
 
     @property
     def domain(self) -> Domain:
-        return Domain(0, 1, advice=f"{PROPORTIONS.advice} For 0 or 1, use transform='arcsine'.")
+        edge = "For 0 or 1, use transform='arcsine', with n= in fay_herriot."
+        return Domain(0, 1, advice=f"{PROPORTIONS.advice} {edge}")
 
     @property
     def limits(self) -> tuple[Any, Any]:
