@@ -2,6 +2,7 @@
 
 from saelib._frames.columns import (
     Table,
+    area_ids,
     area_table,
     as_numbers,
     as_pandas,
@@ -27,6 +28,7 @@ __all__ = [
     "Notes",
     "PopulationWatch",
     "Table",
+    "area_ids",
     "area_reach",
     "area_table",
     "as_numbers",

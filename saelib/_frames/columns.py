@@ -12,7 +12,8 @@ import pandas as pd
 from saelib._errors import InputError, listing, named, suggestion
 from saelib._numerics import Array, Mask
 
-_MISSING_MARKS = ["", " ", "  ", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"]
+_BLANKS = [" " * k for k in range(9)]
+_MISSING_MARKS = ["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"]
 _MISSING_MARKS += [".", "..", "...", ":", "-", "?"]
 
 
@@ -111,7 +112,7 @@ def without_rounding(spread: Array, y: Array, *, squared: bool = False) -> Array
     zero = se <= 1e-14 * size
     if (real := se[~zero & (se > 0)]).size:
         typical = np.median(real)
-        zero |= (se <= 1e-5 * typical) & (se <= 1e-7 * np.fmax(size, typical))
+        zero |= (se <= 1e-5 * typical) & (se <= 3e-8 * np.fmax(size, typical))
     return np.where(zero, 0.0, spread)
 
 
@@ -137,19 +138,36 @@ def ids(frame: pd.DataFrame, name: Hashable | None) -> pd.Index:
     missing = np.zeros(len(labels), dtype=bool)
     for level in range(labels.nlevels):
         own = labels.get_level_values(level)
-        missing |= own.isna() | missing_marks(own)
+        missing |= own.isna() | (own.dtype.kind in "OUT" and own.isin(_BLANKS))
     if missing.any():
         rows = np.flatnonzero(missing) if name is None else frame.index[missing]
-        marks = labels[missing].to_flat_index().dropna().unique()
-        advice = f" It holds {listing(marks)} there. Give a real id." if len(marks) else ""
-        raise InputError(f"{_source(name)} has no id in {named('row', rows)}.{advice}")
+        raise InputError(f"{_source(name)} has no id in {named('row', rows)}.")
+    return labels
+
+
+def area_ids(frame: pd.DataFrame, name: Hashable | None) -> pd.Index:
+    """As `ids`, but text such as "N/A" is a missing id too.
+
+    "NA" is also the code of Namibia and of Naples, so it is missing only among plain numbers.
+    """
+    labels = ids(frame, name)
+    if labels.nlevels > 1 or not (marks := missing_marks(labels)).any():
+        return labels
+    if not all(re.fullmatch(r"0|[1-9]\d*", id_text(v)) for v in labels[~marks].unique()):
+        marks = marks & ~labels.isin(["NA"])
+    if marks.any():
+        rows = np.flatnonzero(marks) if name is None else frame.index[marks]
+        raise InputError(
+            f"{_source(name)} has no id in {named('row', rows)}, only "
+            f"{listing(labels[marks].unique())}. Give a real id, or remove those rows."
+        )
     return labels
 
 
 def area_table(data: pd.DataFrame, area: Hashable | None) -> Table:
     """A table that must have one row for each area."""
     data = check_frame(data)
-    labels = ids(data, area)
+    labels = area_ids(data, area)
     if not labels.is_unique:
         repeated = named("area", labels[labels.duplicated()].unique())
         raise InputError(f"{_source(area)} repeats {repeated}. Give one row for each area.")

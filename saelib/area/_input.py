@@ -29,7 +29,7 @@ from saelib.transforms import Arcsine, Family
 
 _EDGE_ADVICE = (
     "For proportions of 0 or 1, use fay_herriot with transform='arcsine', and give the sampling "
-    "error by n= alone."
+    "error with n= alone."
 )
 _ZERO_ADVICE = (
     "A variance that is zero, or zero but for rounding, would give an area infinite weight. "

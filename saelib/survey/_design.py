@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, listing
-from saelib._frames import Table, check_frame, ids
+from saelib._frames import Table, area_ids, check_frame, ids
 from saelib._numerics import Array, Mask, Rows
 
 
@@ -97,7 +97,7 @@ def unit_records(sample: pd.DataFrame, area: Hashable) -> Table:
     sample = check_frame(sample, "sample")
     if area is None:
         raise InputError("area must name the column that holds each unit's area.")
-    return Table(sample, sample.index, "row", ids(sample, area))
+    return Table(sample, sample.index, "row", area_ids(sample, area))
 
 
 def read_weights(table: Table, name: Hashable | None) -> Array:

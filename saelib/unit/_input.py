@@ -12,11 +12,11 @@ from saelib._frames import (
     Formula,
     Matrix,
     Table,
+    area_ids,
     check_frame,
     check_rank,
     column_doubts,
     design_matrix,
-    ids,
     lone_areas,
     parse,
 )
@@ -52,7 +52,7 @@ def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family
     frame = check_frame(frame, "sample")
     if area is None:
         raise InputError("Name the column of area ids with area=.")
-    labels = ids(frame, area)
+    labels = area_ids(frame, area)
     table = Table(frame, frame.index, "row", labels)
     parsed = parse(formula, table)
     y = table.numbers(parsed.response)

@@ -109,13 +109,15 @@ def test_labels_that_begin_with_a_digit_are_a_factor(levels):
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 def test_empty_text_is_missing(towns, dtype):
-    for column, value in (("g", " "), ("id", ""), ("id", "NA")):
+    for column, value in (("g", " "), ("id", ""), ("id", "N/A")):
         data = towns.assign(**{column: towns[column].mask(towns.index == 3, value).astype(dtype)})
         with pytest.raises(InputError, match=f"'{column}' (is missing|has no id)"):
             saelib.fay_herriot("y ~ g", data, area="id", se="se")
 
 
-def test_namibia_is_an_area(towns):
+def test_na_is_an_area_unless_the_other_ids_are_numbers(towns):
+    with pytest.raises(InputError, match="no id in row 29, only 'NA'"):
+        saelib.fay_herriot("y ~ x", towns.assign(id=[*range(29), "NA"]), area="id", se="se")
     towns["id"] = [a + b for a in "LMN" for b in "ABCDEFGHIJ"]
     assert "NA" in saelib.fay_herriot("y ~ x", towns, area="id", se="se").predict().index
 

@@ -22,9 +22,7 @@ def unit_table(task: Average | Function) -> pd.DataFrame:
         result = task.predict()
         beyond = _mass_beyond(a) if has_edge(a.e.transform) else None
     doubts = population.watch.doubts(population.areas) if population.watch else []
-    for doubt in doubts:
-        warn(doubt.message)
-    doubts += [replace(d, rows=population.spread(d.rows) > 0) for d in population.sample_doubts]
+    known = [replace(d, rows=population.spread(d.rows) > 0) for d in population.sample_doubts]
     whole, sampled = population.rest == 0, population.n > 0
     direct, direct_se = _direct(task)
     own = {"eb": a.B[0], "mbde": 1.0 - sampled}
@@ -42,9 +40,12 @@ def unit_table(task: Average | Function) -> pd.DataFrame:
         advice="Check their units' covariates.",
         counted=whole,
         beyond=beyond,
-        cautions=notes_of(doubts),
+        cautions=notes_of(doubts + known),
     )
-    return prediction_table(result, context, request)
+    table = prediction_table(result, context, request)
+    for doubt in doubts:  # those about the sample were given when it was fitted
+        warn(doubt.message)
+    return table
 
 
 def _direct(task: Average | Function) -> tuple[Array, Array]:
