@@ -20,8 +20,8 @@ _NINES += [float(f"{'9' * k}.{'9' * places}") for k in range(2, 9) for places in
 _LARGE = [*_NINES, *(code for code in _REPEATED if str(code)[0] in "78")]
 _CODES = frozenset([*_LARGE, *(-code for code in (*_NINES, *_REPEATED, *range(1, 10)))])
 
-_TOTALS = ("total", "totals", "grand total", "totale", "totaal", "gesamt", "insgesamt", "summe")
-_TOTALS += ("all areas", "overall", "national", "合計", "総計", "総数", "計", "全国")
+_TOTALS = ["total", "totals", "grand total", "totale", "totaal", "gesamt", "insgesamt", "summe"]
+_TOTALS += ["all areas", "overall", "national", "合計", "総計", "総数", "計", "全国"]
 _TOTAL = re.compile(rf"[\d_.-]*({'|'.join(_TOTALS).replace(' ', '')}):?")
 _TOTAL_IDS = [form(word) for word in _TOTALS for form in (str, str.upper, str.capitalize)]
 _FEW = 5000  # areas, whose ids can all be examined closely at no cost

@@ -57,7 +57,7 @@ def _beyond(X: Array, lowest: Array, highest: Array, count: int, widths: float =
 def _extrapolated(matrix: Matrix, areas: pd.Index, rows: Mask, beyond: Mask) -> list[Doubt]:
     if not rows.any():
         return []
-    terms = [name for name, far in zip(matrix.names, beyond.any(axis=0), strict=True) if far]
+    terms = [matrix.names[j] for j in np.flatnonzero(beyond.any(axis=0))]
     which = f" ({listing(terms)})" if terms else ""
     message = (
         f"The covariates{which} lie far outside those of the sample in "
@@ -118,9 +118,8 @@ class PopulationWatch:
                 )
                 doubts.append(Doubt(CODE, rows, message))
         beyond = self._beyond(self.totals / self.size[:, None], _FAR) | self.wild
-        return doubts + (
-            self._scale(areas) or _extrapolated(self.matrix, areas, beyond.any(axis=1), beyond)
-        )
+        rows = np.asarray(beyond.any(axis=1))
+        return doubts + (self._scale(areas) or _extrapolated(self.matrix, areas, rows, beyond))
 
     def _beyond(self, X: Array, widths: float) -> Mask:
         return _beyond(X, *self.ends, len(self.matrix.values), widths)
