@@ -41,6 +41,15 @@ def test_the_template_pools_variances_under_a_scaled_and_shifted_power(tmp_path)
     np.testing.assert_allclose(written["estimate"], fit.predict(mse=None)["estimate"], rtol=1e-6)
 
 
+def test_the_template_takes_margins_of_error_and_no_mse(tmp_path):
+    margins = {"variance": None, "moe": "D", "moe_level": 0.95, "mse": "none", "output": "out.csv"}
+    execute(tmp_path, GIVEN | margins)
+    fit = saelib.fay_herriot("y ~ x1 + x2", pd.read_csv(DATA), moe="D", moe_level=0.95)
+    written = pd.read_csv(tmp_path / "out.csv")
+    np.testing.assert_allclose(written["estimate"], fit.predict()["estimate"], rtol=1e-6)
+    assert "mse" not in written or written["mse"].isna().all()
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [

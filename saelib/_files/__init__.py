@@ -1,11 +1,19 @@
 """Reading and writing files. Nothing here knows of models."""
 
-from saelib._files.chunks import Source, is_text_file, read_chunks
+from saelib._files.acs import CODED, CONTROLLED, CONTROLLED_CODE, MISSING_CODES, OPEN_ENDED
+from saelib._files.chunks import Source, ids_are_text, is_streamed, read_chunks
+from saelib._files.marks import GAP, is_mark, is_total
 from saelib._files.paths import Location, check_output, same_file, write_whole
 from saelib._files.read import read_table
 from saelib._files.write import check_table_path, csv_text, decimals, flatten, write_table
 
 __all__ = [
+    "CODED",
+    "CONTROLLED",
+    "CONTROLLED_CODE",
+    "GAP",
+    "MISSING_CODES",
+    "OPEN_ENDED",
     "Location",
     "Source",
     "check_output",
@@ -13,7 +21,10 @@ __all__ = [
     "csv_text",
     "decimals",
     "flatten",
-    "is_text_file",
+    "ids_are_text",
+    "is_mark",
+    "is_streamed",
+    "is_total",
     "read_chunks",
     "read_table",
     "same_file",

@@ -16,6 +16,8 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Places: TypeAlias = NDArray[np.integer]
 MOST_CELLS = 200_000_000
 STORED = "\udcfe"  # precedes such a number; it is packed as a byte that UTF-8 never uses
+ABSENT = "\x01\x01"  # stands for the NA that R writes without quotation marks
+_LONG = 256  # bytes, beyond which a cell is compared whole
 _BLOCK = 2**14  # cells, few enough to stay in cache
 _WORD = 8
 _FIRST_BYTES = np.array([256**k - 1 for k in range(_WORD + 1)], dtype="<u8")
@@ -29,7 +31,8 @@ def check_size(subject: str, count: int, noun: str, limit: int) -> None:
     if count > limit:
         raise InputError(
             f"{subject} {count:,} {noun}, and the limit is {limit:,}. "
-            "For a census, give the path itself to predict(), which reads it in chunks."
+            "For a census, give the path itself to predict(), which reads any format but a "
+            "workbook in chunks."
         )
 
 
@@ -39,7 +42,7 @@ def has_value(cell: Cell) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Cell k is the UTF-8 in `data` between the places `before[k]` and `after[k]`, a NUL."""
+    """Cell k is the UTF-8 in `data` between the places `before[k]` and `after[k]`."""
 
     data: Bytes
     before: Places
@@ -86,7 +89,9 @@ class Cells:
             ends = np.cumsum(sizes)
             places = np.repeat(part.after + 1 - ends, sizes)
             places += np.arange(ends[-1])
-            yield self.data.take(places[:-1]).tobytes().decode(errors="surrogateescape")
+            joined = self.data.take(places)
+            joined[ends - 1] = 0
+            yield joined[:-1].tobytes().decode(errors="surrogateescape")
 
     def digits(self) -> NDArray[np.int64]:
         """Each cell's digits, read as one whole number. More than 18 may overflow."""
@@ -124,12 +129,16 @@ class Cells:
 
         (codes, count), sizes, offset = number(self, 0), self.sizes, _WORD
         rows = np.flatnonzero(sizes > offset)
+        if len(long := rows[sizes[rows] > _LONG]):
+            seen: dict[Cell, int] = {}
+            codes[long] = [count + seen.setdefault(c, len(seen)) for c in self[long].tolist()]
+            count, rows = count + len(seen), rows[sizes[rows] <= _LONG]
         while len(rows):
             pairs, found = _factorize(number(self[rows], offset)[0] * count + codes[rows])
             codes[rows] = count + pairs
             count, offset = count + found, offset + _WORD
             rows = rows[sizes[rows] > offset]
-        if offset > _WORD:
+        if offset > _WORD or len(long):
             codes, count = _factorize(codes)
         return codes, np.searchsorted(np.maximum.accumulate(codes), np.arange(count))
 

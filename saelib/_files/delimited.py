@@ -8,19 +8,23 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from saelib._errors import InputError
-from saelib._files.cells import Bytes, Cells, Grid, Places, check_cells
+from saelib._files.cells import ABSENT, Bytes, Cells, Grid, Places, check_cells
 from saelib._numerics import Mask, Rows
 
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;]*(?=[\r\n])', re.IGNORECASE)
-_LINE_END = re.compile(r"\r\n?|\n")
 _BLOCK, _LONGEST_QUOTE = 2**18, 2**24
+_BATCH = 2**22  # bytes in one grid of a stream
+_HEAD = 100_000
+# R quotes the header and all text, so that NA without quotation marks is a missing value.
+_FROM_R = re.compile(r'("[^"\n]*"[,;\t ])*"[^"\n]*"\r?\n[^"]*"')
 
 
 def detect_separator(text: str) -> str:
@@ -43,40 +47,88 @@ def detect_separator(text: str) -> str:
 def split(text: str, separator: str | None) -> tuple[Grid, str]:
     """The cells, and the separator that was given or found."""
     separator = separator or detect_separator(text)
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"Line {line} holds a NUL byte. If this is a text file, give encoding=.")
     check_cells(text.count(separator))
-    declared = _DECLARED.match(text)
-    start, rest, line = declared.end() if declared else 0, b"", 1
-    head = text[start : start + 100_000]
-    spaced = head.count(separator + " ") > 0.8 * head.count(separator)
-    stops: list[Places] = []
-    packed, widths, lines = bytearray(), [np.zeros(1, np.int32)], []
-    while True:
-        end = _LINE_END.search(text, start + max(_BLOCK, len(rest)))
-        stop = end.end() if end else len(text)
-        data = rest + text[start:stop].encode()
+    blocks = _blocks(text[:_HEAD], _slices(text), separator)
+    del text
+    return _grid(blocks), separator
+
+
+def split_stream(pieces: Iterator[str]) -> Iterator[tuple[Grid, str, bool]]:
+    """Grids of a bounded size, each with the separator and whether it is the last.
+
+    The last grid takes in the remainder, so that notes are never cut off from the table.
+    """
+    head = next(pieces, "")
+    separator = detect_separator(head)
+    slices = chain.from_iterable(map(_slices, chain([head], pieces)))
+    full: list[tuple[_Block, Rows]] = []
+    batch, size = [], 0
+    for item in _blocks(head[:_HEAD], slices, separator):
+        batch.append(item)
+        size += item[0].used
+        if size >= _BATCH:
+            if full:
+                yield _grid(full), separator, False
+            full, batch, size = batch, [], 0
+    yield _grid(full + batch), separator, True
+
+
+def _slices(text: str) -> Iterator[str]:
+    return (text[start : start + _BLOCK] for start in range(0, len(text), _BLOCK))
+
+
+def _blocks(head: str, pieces: Iterable[str], separator: str) -> Iterator[tuple["_Block", Rows]]:
+    """Blocks of whole rows, with the lines on which those start. `head` shows the file's style."""
+    declared = _DECLARED.match(head)
+    skip = declared.end() if declared else 0
+    spaced = head[skip:].count(separator + " ") > 0.8 * head[skip:].count(separator)
+    from_r = bool(_FROM_R.match(head))
+    rest, waiting, line = b"", bytearray(), 1
+    for piece in chain(pieces, [None]):
+        if piece is None:
+            end = len(waiting)
+        else:
+            waiting += piece[skip:].encode()
+            skip = max(0, skip - len(piece))
+            # A carriage return at the very end may be half of a line's ending.
+            end = max(waiting.rfind(b"\n"), waiting.rfind(b"\r", 0, -1)) + 1
+            if end <= len(rest) and len(waiting) <= _LONGEST_QUOTE:
+                continue
+            if not end:
+                raise InputError(f"Line {line} is longer than {_LONGEST_QUOTE:,} bytes.")
+        data = rest + waiting[:end]
+        del waiting[:end]
+        if b"\0" in data:
+            line += data.count(b"\n", 0, data.index(b"\0"))
+            raise InputError(
+                f"Line {line} holds a NUL byte. If this is a text file, give encoding=."
+            )
+        if not data and line > 1:
+            return
         if not data.endswith((b"\r", b"\n")):
             data += b"\n"
-        block = _split_block(data, separator, spaced)
+        block = _split_block(data, separator, spaced, from_r)
         starts, rest = line + np.append(0, block.last_lines), data[block.used :]
-        if block.stray or (rest and (not end or len(rest) > _LONGEST_QUOTE)):
+        if block.stray or (rest and (piece is None or len(rest) > _LONGEST_QUOTE)):
             cause = (
                 f"'{separator}' expected after '\"'" if block.stray else "unexpected end of data"
             )
             raise InputError(f"Line {starts[-1]} has a stray or unclosed quotation mark ({cause}).")
+        yield block, starts[:-1]
+        line = int(starts[-1])
+
+
+def _grid(blocks: Iterable[tuple["_Block", Rows]]) -> Grid:
+    stops: list[Places] = []
+    packed, widths, lines = bytearray(), [np.zeros(1, np.int32)], []
+    for block, starts in blocks:
         size = len(packed) + len(block.cells)
         stops.append((block.stops + len(packed)).astype(np.int32 if size < 2**30 else np.int64))
         packed += block.cells.data
         widths.append(block.widths.astype(np.int32))
-        lines.append(starts[:-1].astype(np.int32))
-        start, line = stop, starts[-1]
-        if not end:
-            break
-    del text
+        lines.append(starts.astype(np.int32 if starts.max(initial=0) < 2**31 else np.int64))
     first = np.concatenate(widths).cumsum(dtype=np.int32)
-    return Grid(Cells.packed(packed, stops), first, np.concatenate(lines)), separator
+    return Grid(Cells.packed(packed, stops), first, np.concatenate(lines))
 
 
 class _Block(NamedTuple):
@@ -88,7 +140,7 @@ class _Block(NamedTuple):
     stray: bool
 
 
-def _split_block(data: bytes, separator: str, spaced: bool) -> _Block:
+def _split_block(data: bytes, separator: str, spaced: bool, from_r: bool) -> _Block:
     """Split a block that starts a row and ends a line."""
     block = np.frombuffer(data, np.uint8)
     feed, carriage = block == ord("\n"), block == ord("\r")
@@ -106,16 +158,22 @@ def _split_block(data: bytes, separator: str, spaced: bool) -> _Block:
         solid = np.where(block == ord(" "), -1, np.arange(len(block)))
         opening = boundary[np.maximum.accumulate(solid)]
         dropped |= opening & ~boundary
-    stray = None
+    stray, absent = None, np.zeros(0, int)
+    if from_r and b"NA" in data:
+        absent = np.flatnonzero((block[:-2] == ord("N")) & (block[1:-1] == ord("A")))
+        absent = absent[opening[absent - 1] & boundary[absent + 2]]
     if b'"' in data:
         quoted, marks, stray = _quotations(block, opening, boundary)
+        absent = absent[~quoted[absent]]
         closing &= ~quoted
         dropped &= ~quoted
         dropped[marks] = True
     line_ends = np.flatnonzero(newline[:stray])
     last = np.flatnonzero(closing[line_ends])
     used = int(line_ends[last[-1]]) + 1 if len(last) else 0
-    cells = (block * ~closing)[:used]
+    cells = block * ~closing
+    cells[absent], cells[absent + 1] = ABSENT.encode()
+    cells = cells[:used]
     if dropped.any():
         cells, newline = cells[~dropped[:used]], newline[~dropped]
     stops = np.flatnonzero(cells == 0)

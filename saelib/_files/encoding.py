@@ -3,6 +3,8 @@
 import codecs
 import re
 from collections import Counter
+from collections.abc import Iterator
+from typing import IO
 
 from saelib._errors import InputError, warn
 
@@ -19,6 +21,7 @@ _RIVALS = {
     "cp1254": ("âçğıİîöşûü",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
 }
+_PIECE = 2**20
 _JAPANESE = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
 # Signs of a wrong reading: a run of accents and symbols, a capital or a symbol inside a word,
 # or a UTF-8 sequence.
@@ -39,6 +42,30 @@ def decode(raw: bytes, encoding: str | None) -> str:
         raise InputError(f"Line {line} is not {encoding} text. Give another encoding=.") from None
 
 
+def decode_stream(file: IO[bytes]) -> Iterator[str]:
+    """The text in pieces. The first piece that is not plain ASCII settles the encoding."""
+    decoder, encoding, lines = None, "ascii", 0
+    while raw := file.read(_PIECE):
+        if decoder is None and (not raw.isascii() or b"\0" in raw):
+            raw += file.read(_PIECE)
+            end = max(raw.rfind(b"\n"), raw.rfind(b"\r")) + 1 if len(raw) > _PIECE else None
+            # The empty lines keep the numbers of the lines right in a message.
+            encoding = detect_encoding(b"\n" * lines + raw[: end or None])
+            decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            text = decoder.decode(raw) if decoder else raw.decode()
+        except UnicodeDecodeError as error:
+            line = lines + raw[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"Line {line} is not {encoding} text, as the lines before it are. Save the file "
+                "as UTF-8, or give encoding=."
+            ) from None
+        lines += text.count("\n")
+        yield text
+    if decoder:
+        yield decoder.decode(b"", final=True)
+
+
 def detect_encoding(raw: bytes) -> str:
     """`raw` is a whole file, or its beginning up to the end of a line."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
@@ -47,6 +74,11 @@ def detect_encoding(raw: bytes) -> str:
     even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
     if abs(even - odd) > len(raw[:2000]) / 5:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if len(re.findall(b"[\0-\x08\x0e-\x19]", raw[:2000])) > 2 + len(raw[:2000]) / 50:
+        raise InputError(
+            "This is not a text file, nor any other format that saelib reads. Export the table "
+            "as CSV."
+        )
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError as error:

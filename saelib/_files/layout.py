@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from saelib._errors import InputError, listing, named, suggestion, warn
-from saelib._files.cells import Grid, Places, Row, has_value
-from saelib._files.values import is_mark, is_number
+from saelib._files.acs import is_second_header
+from saelib._files.cells import ABSENT, Grid, Places, Row, has_value
+from saelib._files.marks import has_attachment, is_mark, is_total
+from saelib._files.values import is_number
 from saelib._numerics import Rows
 
 _SEARCHED = 200
@@ -17,11 +19,10 @@ _NOTE = re.compile(
     r"|[(（]?(注|資料|出典|出所)|[*※©†`]|# |\(?\d\) ",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(r"(grand )?totals?:?|totale|sum|summe|gesamt|insgesamt|合計|総計|総数|計|全国")
 
 
 def tidy(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).split())
+    return " ".join(unicodedata.normalize("NFC", str(name).replace(ABSENT, "NA")).split())
 
 
 def _fold(name: object) -> str:
@@ -39,12 +40,18 @@ def locate(name: str, names: Sequence[str]) -> int:
     raise InputError(f"There is no column {name!r}. {suggestion(name, names)}")
 
 
+def has_names(cells: Sequence[object], names: Sequence[str]) -> bool:
+    return set(map(_fold, names)) <= set(map(_fold, cells))
+
+
 def find_table(
-    grid: Grid, header: int | None, expected: Sequence[str]
-) -> tuple[dict[int, str], Rows]:
-    """The names of the columns by their place in a row, and the rows of data."""
-    is_filled = grid.filled(np.arange(len(grid.lines)))
-    filled, gaps = np.flatnonzero(is_filled), grid.lines[~is_filled]
+    grid: Grid, header: int | None, expected: Sequence[str], is_last: bool = True
+) -> tuple[Row, dict[int, str], Rows]:
+    """The header, the names of the columns by their place in a row, and the rows of data.
+
+    Unless this grid is the last of its file, `next_rows` goes on from it.
+    """
+    filled, gaps = _filled(grid)
     if not len(filled):
         raise InputError("The file is empty.")
     if header is None:
@@ -56,23 +63,41 @@ def find_table(
     *above, head = grid.rows(filled[: start + 1])
     _skip("above the header", above)
     body = filled[start + 1 :]
-    body = body[: len(body) - _notes(head, grid.rows(body[1:][-_SEARCHED:]), gaps)]
+    if is_last:
+        body = body[: len(body) - _notes(head, grid.rows(body[1:][-_SEARCHED:]), gaps)]
     body = body[_units(head, grid.rows(body[:_SEARCHED]), settled) :]
     if not len(body):
         raise InputError(f"There are no rows below the header in line {head.line}.")
-    if len(empty := gaps[(grid.lines[body[0]] < gaps) & (gaps < grid.lines[body[-1]])]):
-        warn(f"Skipped the empty {named('line', empty)}.")
-    _check_widths(grid, head, body)
+    _check_rows(grid, head, body, gaps)
     names = {
         i: tidy(cell) or f"column {i + 1}"
         for i, cell in enumerate(head.cells)
         if has_value(cell) or grid.column(body, i).filled().any()
     }
-    return names, _without_total(grid, body)
+    return head, names, _without_total(grid, body, (-1, 0) if is_last else (0,))
 
 
-def _check_widths(grid: Grid, head: Row, body: Rows) -> None:
+def next_rows(grid: Grid, head: Row, is_last: bool) -> Rows:
+    """The rows of data in a later grid of a file."""
+    body, gaps = _filled(grid)
+    if is_last:
+        body = body[: len(body) - _notes(head, grid.rows(body[-_SEARCHED:]), gaps)]
+    if not len(body):
+        return body
+    _check_rows(grid, head, body, gaps)
+    return _without_total(grid, body, (-1,) if is_last else ())
+
+
+def _filled(grid: Grid) -> tuple[Rows, Places]:
+    """The rows that hold something, and the lines of the others."""
+    is_filled = grid.filled(np.arange(len(grid.lines)))
+    return np.flatnonzero(is_filled), grid.lines[~is_filled]
+
+
+def _check_rows(grid: Grid, head: Row, body: Rows, gaps: Places) -> None:
     """A row may differ from the header only in empty cells beyond the last name."""
+    if len(empty := gaps[(grid.lines[body[0]] < gaps) & (gaps < grid.lines[body[-1]])]):
+        warn(f"Skipped the empty {named('line', empty)}.")
     odd, needed = body[grid.widths(body) != len(head.cells)], _places(head)[-1] + 1
     if len(wrong := odd[(grid.widths(odd) < needed) | grid.filled(odd, needed)]):
         (row,) = grid.rows(wrong[:1])
@@ -134,7 +159,7 @@ def _notes(head: Row, last: list[Row], gaps: Places) -> int:
         labelled = bool(_NOTE.match(tidy(cells[0])))
         short = len(row.cells) < width
         sparse = short or len(cells) <= width / 2
-        numbers = any(is_number(c) or is_mark(c) for c in cells[1:])
+        numbers = any(is_number(c) or is_mark(c) or has_attachment(c) for c in cells[1:])
         if not sparse or (numbers and not labelled):
             break
         # With other cells beside them, several words may be the name of an unsampled area.
@@ -147,6 +172,9 @@ def _notes(head: Row, last: list[Row], gaps: Places) -> int:
 
 def _units(head: Row, body: list[Row], settled: bool) -> int:
     """1 if the first row has words over every column of numbers: units, or a second header."""
+    if body and is_second_header(head.cells, body[0].cells):
+        _skip("as a second header", body[:1])
+        return 1
     if len(body) < 3:
         return 0
     first, *rest = body
@@ -156,7 +184,7 @@ def _units(head: Row, body: list[Row], settled: bool) -> int:
         if 2 * sum(i < len(r.cells) and is_number(r.cells[i]) for r in rest) > len(rest)
     ]
     words = [c for c in over if not is_mark(tidy(c))]
-    if not over or any(map(is_number, over)):
+    if not over or any(is_number(c) or has_attachment(c) for c in over):
         return 0
     cells = [tidy(first.cells[i]) for i in _places(first)]
     no_id = _places(first)[0] > _places(head)[0]
@@ -173,15 +201,19 @@ def _units(head: Row, body: list[Row], settled: bool) -> int:
     return 0
 
 
-def _without_total(grid: Grid, body: Rows) -> Rows:
+def _without_total(grid: Grid, body: Rows, ends: Sequence[int]) -> Rows:
     """A total is not an area. A label that recurs in its column is a category, and stays."""
-    for end in (-1, 0):
+    for end in ends:
         (row,) = grid.rows(body[[end]])
-        # The label may follow a code.
-        labels = [i for i in _places(row)[:2] if _TOTAL.fullmatch(_fold(row.cells[i]))]
-        if labels and len(body) > 2:
-            codes = grid.column(body, labels[0]).distinct()[0]
-            if (codes == codes[end]).sum() == 1:
+        # The label may follow codes and dates.
+        labels = [i for k, i in enumerate(_places(row)) if is_total(row.cells[i], loosely=k == 0)]
+        for place in labels if len(body) > 2 else ():
+            cells = grid.column(body, place)
+            codes = cells.distinct()[0]
+            if (codes == codes[end]).sum() == 1 and (
+                place in _places(row)[:2] or cells.filled().all()
+            ):
                 _skip("as a total", [row])
                 body = body[:-1] if end else body[1:]
+                break
     return body

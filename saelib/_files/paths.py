@@ -12,19 +12,27 @@ from saelib._errors import InputError, listing
 
 Location = str | os.PathLike[str]
 
-_EXTRAS = {"openpyxl": ("Excel", "excel"), "pyarrow.parquet": ("Parquet", "parquet")}
+_EXTRAS = {
+    "openpyxl": ("Excel", "excel"),
+    "xlrd": ("Excel 97", "excel"),
+    "python_calamine": ("OpenDocument", "excel"),
+    "pyarrow": ("Parquet", "parquet"),
+    "pyreadstat": ("SPSS and SAS", "spss-sas"),
+}
 _inputs: set[Path] = set()
 _written: dict[Path, tuple[int, int]] = {}
 
 
-def optional(module: str) -> ModuleType:
+def optional(module: str, kind: str | None = None) -> ModuleType:
     """Import a module that comes with an extra, or say which one to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        kind, extra = _EXTRAS[module]
         package = module.partition(".")[0]
-        raise InputError(f"{kind} files need {package}: install saelib[{extra}].") from error
+        usual, extra = _EXTRAS[package]
+        raise InputError(
+            f"{kind or usual} files need {package}: install saelib[{extra}]."
+        ) from error
 
 
 def protect(path: Location) -> None:

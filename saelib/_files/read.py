@@ -1,30 +1,29 @@
 """Read a table from a file as people really save it."""
 
 import os
-import re
-import struct
-import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from saelib._errors import InputError, check_choice, check_count, listing, warn
-from saelib._files.cells import Grid, check_cells, check_size
+from saelib._files import acs
+from saelib._files.cells import Grid, check_size
 from saelib._files.delimited import split
 from saelib._files.encoding import decode
-from saelib._files.layout import find_table, locate, tidy
-from saelib._files.paths import optional, protect
-from saelib._files.values import Column, as_typed, detect_decimal
+from saelib._files.formats import WORKBOOKS, detect_format, naming, open_text, unpacked_size
+from saelib._files.layout import find_table, locate
+from saelib._files.marks import GAP, is_total
+from saelib._files.paths import protect
+from saelib._files.stored import read_whole
+from saelib._files.values import Column, as_typed, settle_decimal
 from saelib._files.workbook import read_sheet
-from saelib._frames import id_text
 
 MOST_BYTES = 2**30
+_MOST_AREAS = 100_000  # A longer table is one of units, and its ids are not searched for totals.
 _OPTIONS = {
     "text": ("encoding", "separator", "decimal", "header"),
-    "Excel": ("decimal", "header", "sheet"),
-    "Parquet": (),
-    "Stata": (),
+    **dict.fromkeys(WORKBOOKS, ("decimal", "header", "sheet")),
 }
 
 
@@ -39,7 +38,7 @@ def read_table(
     header: int | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet or Stata file into a data frame.
+    """Read a CSV, Excel, OpenDocument, Parquet, Feather, Stata, SPSS or SAS file as a data frame.
 
     Titles, notes and totals are skipped, and marks such as "-" or "x" among numbers become
     missing, each with a `SaeWarning`. Where the file can be read in two ways, an `InputError`
@@ -48,7 +47,8 @@ def read_table(
     Parameters
     ----------
     path
-        The file, of at most 1 GiB and 200 million cells.
+        The file, of at most 1 GiB and 200 million cells once unpacked. A text file may be
+        compressed.
     text
         Columns to keep exactly as typed, such as area ids.
     columns
@@ -59,7 +59,8 @@ def read_table(
     header
         The line or worksheet row that holds the column names, counted from 1.
     sheet
-        A worksheet's name, or its number counted from 1. By default, the first with a table.
+        A worksheet's name, or its number counted from 1. By default, the first that has the
+        columns named in `text` and `columns`, or else the first with a table.
 
     Examples
     --------
@@ -82,28 +83,58 @@ def read_table(
     file, typed = Path(path).expanduser(), _names(text)
     wanted = None if columns is None else _names(columns)
     options = dict(encoding=encoding, separator=separator, decimal=decimal, header=header)
-    try:
-        kind = _format(file)
+    with naming(file):
+        kind = detect_format(file)
+        check_file_size(file, kind)
         protect(file)
         for option, value in (options | {"sheet": sheet}).items():
-            if value is not None and option not in _OPTIONS[kind]:
+            if value is not None and option not in _OPTIONS.get(kind, ()):
                 raise InputError(f"{option}= does not apply to {kind} files.")
-        if kind in ("Parquet", "Stata"):
-            return _select(_parquet(file) if kind == "Parquet" else _stata(file), typed, wanted)
-        if kind == "Excel":
-            grid = read_sheet(file, sheet)
+        if kind in WORKBOOKS:
+            grid = read_sheet(file, kind, sheet, [*typed, *(wanted or ())])
+        elif kind == "text":
+            grid, separator = split(decode(_unpack(file), encoding), separator)
+        if kind in _OPTIONS:
+            frame = _frame(grid, typed, wanted, header, separator, decimal)
         else:
-            grid, separator = split(decode(file.read_bytes(), encoding), separator)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror or error}.") from error
-    except (ValueError, KeyError, SyntaxError, struct.error, zipfile.BadZipFile) as error:
-        raise InputError(f"{file} is damaged, or not a table: {error}") from error
-    try:
-        return _frame(grid, typed, wanted, header, separator, decimal)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+            frame = acs.decode(read_whole(file, kind, typed, wanted, _check_bytes), {})
+    if len(frame) <= _MOST_AREAS:
+        for name in frame.columns.intersection(typed):
+            _warn_of_odd_ids(name, frame[name])
+    return frame
+
+
+def check_file_size(path: Path, kind: str) -> None:
+    check_size("The file holds", unpacked_size(path, kind), "bytes", MOST_BYTES)
+
+
+def _check_bytes(count: int) -> None:
+    check_size("Once unpacked, the file holds at least", count, "bytes", MOST_BYTES)
+
+
+def _unpack(path: Path) -> bytes:
+    pieces, size = [], 0
+    with open_text(path) as file:
+        while piece := file.read(2**22):
+            _check_bytes(size := size + len(piece))
+            pieces.append(piece)
+    return b"".join(pieces)
+
+
+def _warn_of_odd_ids(name: str, values: pd.Series) -> None:
+    """Totals inside the table, and marks among ids that are otherwise numbers."""
+    words = [v for v in values.dropna().unique() if not v.strip().isdigit()]
+    if totals := [v for v in words if is_total(v, loosely=True)]:
+        warn(
+            f"Column {name!r} holds {listing(totals)}, which may label a total. Such rows were "
+            "kept. A total is not an area: if they are totals, delete them."
+        )
+    if words and len(words) < values.nunique() and all(map(GAP.fullmatch, words)):
+        warn(
+            f"Column {name!r} holds {listing(words)} among ids that are numbers. It was kept as "
+            "an id. If it means that the id is missing, correct or delete those rows."
+        )
+    acs.warn_of_levels(name, values)
 
 
 def _names(names: str | Iterable[str]) -> list[str]:
@@ -114,31 +145,6 @@ def _names(names: str | Iterable[str]) -> list[str]:
     )
 
 
-def _format(path: Path) -> str:
-    """The first bytes say what a file is, whatever it is called."""
-    size, suffix = path.stat().st_size, path.suffix.lower()
-    if not path.is_file():
-        raise InputError("This is not a file.")
-    with path.open("rb") as file:
-        start = file.read(16)
-    kind = "text"
-    if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            if not any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in archive.namelist()):
-                raise InputError("This is an archive, not an .xlsx workbook. Save it as one.")
-            kind, size = "Excel", sum(member.file_size for member in archive.infolist())
-    elif start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("This is an old .xls or a protected workbook. Save it as plain .xlsx.")
-    elif start.startswith(b"\x1f\x8b"):
-        raise InputError("This file is compressed. Unpack it first.")
-    elif suffix in (".parquet", ".pq") or start.startswith(b"PAR1\x15"):
-        kind = "Parquet"
-    elif suffix == ".dta" or start.startswith(b"<stata_dta>"):
-        kind = "Stata"
-    check_size("The file holds", size, "bytes", MOST_BYTES)
-    return kind
-
-
 def _frame(
     grid: Grid,
     typed: list[str],
@@ -147,16 +153,18 @@ def _frame(
     separator: str | None,
     decimal: str | None,
 ) -> pd.DataFrame:
-    found, body = find_table(grid, header, [*typed, *(wanted or ())])
+    _, found, body = find_table(grid, header, [*typed, *(wanted or ())])
     names, places, lines = list(found.values()), list(found), grid.lines[body]
     chosen = {name: places[locate(name, names)] for name in (names if wanted is None else wanted)}
     kept = {places[locate(name, names)] for name in typed}
-    # Without decimal=, the columns that are not wanted may still show the decimal mark.
-    needed = set(found if decimal is None else chosen.values()) - kept
+    needed = set(chosen.values()) - kept
     cells = grid.columns(body, needed | kept)
     columns = {i: Column(found[i], cells[i], lines) for i in needed}
     if decimal is None:
-        decimal = detect_decimal(columns.values(), separator)
+        others = (
+            Column(found[i], grid.column(body, i), lines) for i in found.keys() - needed - kept
+        )
+        decimal = settle_decimal(columns.values(), others, separator)
     else:
         for column in columns.values():
             column.decimals &= {decimal}
@@ -164,44 +172,9 @@ def _frame(
         name: as_typed(cells[i]) if i in kept else columns[i].values(decimal)
         for name, i in chosen.items()
     }
-    return pd.DataFrame(values, copy=False)
-
-
-def _select(frame: pd.DataFrame, typed: list[str], wanted: list[str] | None) -> pd.DataFrame:
-    """These formats store types, so only the columns in `typed` change."""
-    if not len(frame):
-        raise InputError("The file has no rows.")
-    names = [tidy(name) for name in frame.columns]
-    for place in (locate(name, names) for name in typed):
-        codes, ids = pd.factorize(frame.iloc[:, place])
-        frame.isetitem(
-            place, pd.Series([*map(id_text, ids), None]).take(codes).set_axis(frame.index)
-        )
-    wanted = names if wanted is None else wanted
-    return frame.iloc[:, [locate(name, names) for name in wanted]].set_axis(wanted, axis=1)
-
-
-def _parquet(path: Path) -> pd.DataFrame:
-    with optional("pyarrow.parquet").ParquetFile(path) as file:
-        check_cells(file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    is_named = any(name is not None and name not in frame for name in frame.index.names)
-    return frame.reset_index(drop=not is_named)
-
-
-def _stata(path: Path) -> pd.DataFrame:
-    """Value labels replace the codes of a column only if every code has one."""
-    frame = pd.read_stata(path, convert_categoricals=False)
-    try:
-        labelled = pd.read_stata(path).select_dtypes("category")
-    except ValueError:
-        warn("The file's value labels are not unique, so the codes were read instead.")
-        labelled = pd.DataFrame()
-    for name, values in labelled.items():
-        labels = [c for c in values.cat.categories if isinstance(c, str)]
-        if len(labels) == len(values.cat.categories):
-            frame[name] = values.cat.as_unordered()
-        elif labels:
-            warn(f"Column {name!r} keeps its codes: only some have labels ({listing(labels)}).")
-    # Stata stores whole numbers in as little as a byte, where squaring would overflow.
-    return frame.astype({name: "int64" for name in frame.select_dtypes("integer")})
+    marked = {
+        name: columns[i].marked()
+        for name, i in chosen.items()
+        if i in columns and columns[i].decimals and acs.is_margin(name)
+    }
+    return acs.decode(pd.DataFrame(values, copy=False), marked)

@@ -2,21 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, listing, named, warn
-from saelib._files.cells import STORED, Cell, Cells, Places
+from saelib._files import acs
+from saelib._files.cells import ABSENT, STORED, Cell, Cells, Places
+from saelib._files.marks import GAP, attachments, has_attachment, is_mark
 from saelib._numerics import Mask, Rows
 
-_MARK = re.compile(
-    r"[-‐‑‒–—―−ー.…‥・·:*x×?/]+|\(x\)|\[[a-z]\]|n[./]?a\.?|n\.d\.|nan|null|none|\.[a-z]"
-    r"|#(n/a|div/0!|value!|ref!|num!|name\?|null!)",
-    re.IGNORECASE,
-)
 _PLAIN = str.maketrans("０１２３４５６７８９．，－＋−’\xa0\u202f\u2009", "0123456789.,-+-'   ")
 _NUMBER = {
     mark: re.compile(
@@ -41,12 +38,12 @@ _SAMPLED = 10_000
 _NUMERAL = re.compile(r"\d|inf", re.IGNORECASE)
 _TRUTH = {"true": True, "false": False}
 _FRACTION = re.compile(r"-?(0|[1-9]\d*)[.,]\d+")
+# Months and days such as 12.2023, 2023.12 and 31.12. say nothing about the decimal mark.
+_DATE = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d|(19|20)\d\d\.(0?[1-9]|1[0-2])|\d+\.")
 # A number with something attached, such as 12%, (0.5), <5 or $3.
-_DECORATED = re.compile(r"[^\w]{0,2}\d[\d ']*(?:[.,]\d+|(?:[.,]\d{3})+(?:[.,]\d+)?)? ?[^\w]{0,2}")
-
-
-def is_mark(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_MARK.fullmatch(unicodedata.normalize("NFKC", cell)))
+_DECORATED = re.compile(
+    r"[^\w]{0,2}\d[\d ']*(?:[.,]\d+|(?:[.,]\d{3})+(?:[.,]\d+)?)? ?[^\w]{0,2}|-?\d+[.,]\d+ ?\D{1,12}"
+)
 
 
 def is_number(cell: Cell) -> bool:
@@ -62,24 +59,103 @@ class Column:
     One example of each shape is judged for all cells of that shape, of which numbers have few.
     """
 
-    def __init__(self, name: str, cells: Cells, lines: Places) -> None:
-        self.name, self.cells, self.lines = name, cells, lines
+    def __init__(
+        self, name: str, cells: Cells, lines: Places, *, may_be_codes: bool = True
+    ) -> None:
+        self.name, self.lines, self.may_be_codes = name, lines, may_be_codes
+        self.unit, self.dropped = "", ""
+        self._judge(cells)
+        if not self.decimals:
+            self._drop_attachments()
+
+    def _judge(self, cells: Cells) -> None:
+        self.cells = cells
         shape, self.first = cells.distinct(shapes=True)
         self.shape = shape.astype(np.min_scalar_type(len(self.first)))
         self.examples = _stripped(cells[self.first])
         words = [c for c in self.examples if c and isinstance(c, str)]
         self.marks = {c for c in words if not c[-1].isdigit() and is_mark(c)}
+        if acs.is_variable(self.name):
+            self.marks |= set(filter(acs.OPEN_ENDED.fullmatch, words))
         self.written = {
             c: c if c.isascii() else c.translate(_PLAIN) for c in words if c not in self.marks
         }
-        self.is_code = any(map(_CODE.fullmatch, self.written.values()))
-        only_marks = self.marks and self.marks >= set(self.examples) - {""}
+        self.is_code = self.may_be_codes and any(map(_CODE.fullmatch, self.written.values()))
+        self.controlled = self.marks & {acs.CONTROLLED} if acs.is_margin(self.name) else set()
+        only_marks = self.marks and not self.controlled and self.marks >= set(self.examples) - {""}
         self.decimals = {
             mark
             for mark, pattern in _NUMBER.items()
             if not (self.is_code or only_marks)
             and all(map(pattern.fullmatch, self.written.values()))
         }
+
+    def _drop_attachments(self) -> None:
+        """Cut off flags and a common unit, if only numbers then remain."""
+        found = attachments(c for c in self.examples if c != "" and c not in self.marks)
+        if not found:
+            return
+        (around, unit), whole = found, self.cells
+        rows, cuts = self._like(around), np.zeros((len(self.examples), 2), whole.after.dtype)
+        for i, cell in enumerate(whole[self.first].tolist()):
+            if isinstance(cell, str) and cell.strip() in around:
+                before, after = around[cell.strip()]
+                start, stop = len(cell) - len(cell.lstrip()), len(cell.rstrip())
+                cuts[i] = [len(c.encode()) for c in (cell[:start] + before, after + cell[stop:])]
+        left, right = cuts[self.shape].T
+        self._judge(Cells(whole.data, whole.before + left, whole.after - right))
+        if not self.decimals:
+            self._judge(whole)
+            return
+        shown = listing(sorted({part.strip() for pair in around.values() for part in pair} - {""}))
+        self.unit, self.dropped = unit, f"{shown} in {named('line', self.lines[rows])}"
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(self.decimals) == 2 and any("." in c or "," in c for c in self.written.values())
+
+    @property
+    def shown_decimal(self) -> str | None:
+        """The decimal mark that these cells prove, if any."""
+        if len(self.decimals) != 1:
+            return None
+        if all(map(_DATE.fullmatch, self.written.values())):  # a shape hides which digits it has
+            cells = self.cells[:_SAMPLED].tolist()
+            if all(_DATE.fullmatch(str(c).strip()) for c in cells if "." in str(c)):
+                return None
+        return next(iter(self.decimals))
+
+    def marked(self) -> tuple[int, int]:
+        """How many cells a mark makes zero, and how many it makes missing."""
+        marks = self.controlled, self.marks - self.controlled - {"NA", ABSENT}
+        zeros, gaps = (int(self._like(m).sum()) if m else 0 for m in marks)
+        return zeros, gaps
+
+    def follow(self, earlier: "Column") -> None:
+        """Hold these rows to the decimal mark and the unit of the rows before them."""
+        if self.decimals and earlier.decimals:
+            self.decimals &= earlier.decimals
+            if not self.decimals or self.unit != earlier.unit:
+                raise InputError(
+                    f"Column {self.name!r} changes its {'unit' if self.decimals else 'decimal mark'}"
+                    f" near lines {self.lines[0]} to {self.lines[-1]}. Write its numbers in one way."
+                )
+
+    def numbers_or_text(self, decimal: str | None) -> pd.Series:
+        """For a column that must be complete: a cell that is no number stays, to be refused."""
+        if self.decimals and not self.marks:
+            if self.is_ambiguous and decimal:
+                self.decimals = {decimal}
+            return self.values(decimal)
+        if all(str(c).lower() in _TRUTH for c in self.examples):
+            return self._words()
+        cells = as_typed(self.cells).astype(object)
+        numeric = self._like({c for c in self.examples if c != "" and is_number(c)})
+        if numeric.any() and not numeric.all():
+            rest = Column(self.name, self.cells[numeric], self.lines[numeric], may_be_codes=False)
+            if rest.decimals:
+                cells[numeric] = rest.values(decimal).to_numpy()
+        return cells
 
     def values(self, decimal: str | None) -> pd.Series:
         """Numbers if possible. `decimal` decides where the column itself does not."""
@@ -97,6 +173,8 @@ class Column:
                         "Give decimal='.' or decimal=','."
                     )
         decimal = decimal or "."
+        if self.dropped:
+            warn(f"Column {self.name!r} was read as numbers, without the {self.dropped}.")
         bare = [
             self.written.get(c, "nan").translate(_BARE[decimal]) if isinstance(c, str) else repr(c)
             for c in self.examples
@@ -107,14 +185,18 @@ class Column:
         if whole and any(len(c) > 15 and c.isdigit() for c in self.written.values()):
             return as_typed(self.cells)  # long ids, which floats would round
         self._warn_of_marks()
-        return self._numbers(bare, decimal, np.float64)
+        numbers = self._numbers(bare, decimal, np.float64)
+        return numbers.mask(self._like(self.controlled), 0) if self.controlled else numbers
 
     def _warn_of_marks(self) -> None:
-        if self.marks:
-            warn(
-                f"Column {self.name!r}: {listing(sorted(self.marks))} in "
-                f"{named('line', self.lines[self._like(self.marks)])} read as missing."
-            )
+        self._report(self.marks - self.controlled, "read as missing.")
+        self._report(self.controlled, "read as 0, for a controlled estimate.")
+
+    def _report(self, marks: Collection[str], outcome: str) -> None:
+        if marks:
+            shown = listing(sorted({mark.replace(ABSENT, "NA") for mark in marks}))
+            lines = named("line", self.lines[self._like(marks)])
+            warn(f"Column {self.name!r}: {shown} in {lines} {outcome}")
 
     def _numbers(self, bare: list[str], decimal: str, kind: type[np.number]) -> pd.Series:
         """Each number is the float nearest to what is written.
@@ -150,6 +232,13 @@ class Column:
         self._warn_if_numeric()
         has_digits = re.search("[0-9]", "".join(map(str, self.examples)))
         codes, first = _repeats(self.cells) if has_digits else (self.shape, self.first)
+        self._report(self.marks & {ABSENT}, "read as missing.")
+        # Among words that recur, as the levels of a factor do, NA is more likely a gap than a name.
+        if given and len(first) < len(codes):
+            self._report(
+                {c for c in self.examples if isinstance(c, str) and GAP.fullmatch(c)},
+                "kept as text. If it means that the value is missing, empty those cells.",
+            )
         cells: list[Any] = self.cells[first].tolist()
         # A cell needs tidying only if the example of its shape does.
         untidy = [_tidy(c) != c for c in self.cells[self.first].tolist()]
@@ -160,7 +249,9 @@ class Column:
     def _warn_if_numeric(self) -> None:
         """Warn if at least half of the distinct cells look like numbers."""
         maybe = (c for c in self.examples if _NUMERAL.search(str(c)))
-        numeric = {c for c in maybe if is_number(c) or _DECORATED.fullmatch(str(c))} - self.marks
+        numeric = {
+            c for c in maybe if is_number(c) or _DECORATED.fullmatch(str(c)) or has_attachment(c)
+        } - self.marks
         # Leading zeros make ids, but among fractions they are more likely a slip.
         if not numeric or (self.is_code and not any(_FRACTION.fullmatch(str(c)) for c in numeric)):
             return
@@ -186,9 +277,10 @@ class Column:
 
 
 def as_typed(cells: Cells) -> pd.Series:
-    """The cells as text. Only an empty one is missing."""
+    """The cells as text. Only an empty one, or the NA of R, is missing."""
     codes, first = _repeats(cells)
-    return _spread([c if c.strip() else None for c in map(str, cells[first].tolist())], codes)
+    texts = map(str, cells[first].tolist())
+    return _spread([c if c.strip() and c != ABSENT else None for c in texts], codes)
 
 
 def _repeats(cells: Cells) -> tuple[Rows, Rows]:
@@ -204,7 +296,7 @@ def _stripped(cells: Cells) -> list[Cell]:
 
 
 def _tidy(cell: Cell) -> str | None:
-    return unicodedata.normalize("NFC", str(cell).strip()) or None
+    return None if cell == ABSENT else unicodedata.normalize("NFC", str(cell).strip()) or None
 
 
 def _spread(distinct: Sequence[object], codes: Places) -> pd.Series:
@@ -212,11 +304,28 @@ def _spread(distinct: Sequence[object], codes: Places) -> pd.Series:
     return pd.Series(values.array.take(codes), dtype=values.dtype, copy=False)
 
 
-def detect_decimal(columns: Collection[Column], separator: str | None) -> str | None:
-    """The decimal mark on which the columns that show one agree."""
-    shown = {mark for c in columns if len(c.decimals) == 1 for mark in c.decimals}
-    if shown:
+def settle_decimal(
+    used: Collection[Column], others: Iterable[Column], separator: str | None
+) -> str | None:
+    """The decimal mark on which the columns in use agree.
+
+    The `others` may hold codes or versions such as 1.2, and so are only a last resort.
+    """
+    if shown := {mark for c in used if (mark := c.shown_decimal)}:
         return shown.pop() if len(shown) == 1 else None
-    # Between commas a point is a decimal point, unless the file also has numbers like "1,234".
-    commas = any("," in w for c in columns if c.decimals for w in c.written.values())
-    return "." if separator == "," and not commas else None
+    doubtful = [c for c in used if c.is_ambiguous]
+    if not doubtful:
+        return None
+    # Between commas a point is a decimal point, unless there are also numbers like "1,234".
+    if separator == "," and not any("," in w for c in doubtful for w in c.written.values()):
+        return "."
+    witnesses = {mark: c.name for c in others if (mark := c.shown_decimal)}
+    if list(witnesses) != ["." if separator == "," else ","]:
+        return None
+    ((mark, name),) = witnesses.items()
+    warn(
+        f"The numbers in {named('column', [c.name for c in doubtful])} can be read in two ways. "
+        f"They were read with the decimal mark {mark!r} of column {name!r}. If that is wrong, "
+        "give decimal=."
+    )
+    return mark

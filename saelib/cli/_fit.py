@@ -17,24 +17,32 @@ from saelib.transforms import TRANSFORMS
 _ERRORS = {
     "variance": "sampling variance of the direct estimate",
     "se": "standard error of the direct estimate",
+    "moe": "margin of error of the direct estimate",
     "n": "effective sample size of a proportion",
     "replicates": "two or more repeated or earlier estimates",
     "transformed_variance": "sampling variance on the model's scale",
     "exposure": "exposure of a count, for --model poisson",
     "dispersion": "known factor d in Var(y) = d * mean^power, for --model gamma",
 }
-_SETTINGS = ("transform", "shift", "zero_variance", "predictor", "sample_size", "size", "power")
-_DEFAULTS = {"transform": "identity", "zero_variance": "raise", "predictor": "eb"}
+_SETTINGS = (
+    *("transform", "shift", "zero_variance", "predictor"),
+    *("sample_size", "size", "power", "moe_level"),
+)
+_DEFAULTS = {"transform": "identity", "zero_variance": "raise", "predictor": "eb", "moe_level": 0.9}
 # Each model's function, the forms of sampling error that it takes, and its other settings.
 _MODELS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     "fay_herriot": (
         "fay_herriot",
-        ("variance", "se", "n", "replicates", "transformed_variance"),
-        ("transform", "shift", "zero_variance", "predictor", "sample_size"),
+        ("variance", "se", "moe", "n", "replicates", "transformed_variance"),
+        ("transform", "shift", "zero_variance", "predictor", "sample_size", "moe_level"),
     ),
     "binomial": ("binomial_model", ("n",), ("size",)),
     "poisson": ("poisson_model", ("exposure",), ()),
-    "gamma": ("gamma_model", ("variance", "se", "dispersion"), ("sample_size", "power")),
+    "gamma": (
+        "gamma_model",
+        ("variance", "se", "moe", "dispersion"),
+        ("sample_size", "power", "moe_level"),
+    ),
 }
 _KEYWORDS = (*_ERRORS, *_SETTINGS, *READER, "area", "method", "mse", "level", "n_boot", "n_jobs")
 
@@ -49,7 +57,9 @@ def register(commands: Any) -> None:
         epilog=CAUTION,
     )
     fit.set_defaults(run=_run, keywords=_KEYWORDS)
-    fit.add_argument("file", metavar="FILE", help="CSV, TSV, Excel, Parquet or Stata")
+    fit.add_argument(
+        "file", metavar="FILE", help="text, a workbook, Parquet, Feather, Stata, SPSS or SAS"
+    )
     fit.add_argument("--formula", required=True, help='such as "y ~ x + C(region)"')
     fit.add_argument("--area", required=True, metavar="COL", help="the column of area ids")
 
@@ -72,9 +82,11 @@ def register(commands: Any) -> None:
         add(name, choices=list(choices), default=default, metavar="NAME", help=text)
     text = f"{', '.join(METHOD_NAMES)} (default: reml). The other models take hb (default) or ml"
     add("--method", choices=list(METHOD_NAMES), metavar="NAME", help=text)
+    text = "confidence level of --moe (default: 0.9)"
+    add("--moe-level", type=float, default=_DEFAULTS["moe_level"], metavar="P", help=text)
     add("--size", metavar="COL", help="units in each whole area, for --model binomial")
     add("--power", type=float, metavar="X", help="of the mean in the variance, for --model gamma")
-    add("--sample-size", metavar="COL", help="units behind each --se or --variance: pools them")
+    add("--sample-size", metavar="COL", help="units behind each sampling error: pools them")
     add("--shift", type=float, metavar="X", help="added before the log or a power")
     add("--n-boot", type=int, default=1000, metavar="N", help="replicates (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (default: 0)")
@@ -108,6 +120,7 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     settings = {
         "Data": Path(options.file).name,
         "Sampling error": f"{_ERRORS[error]}: {', '.join(error_columns)}",
+        **({"Level of the margins": f"{100 * options.moe_level:g}%"} if error == "moe" else {}),
         **({"Predictor": options.predictor} if predictor else {}),
         "MSE": options.mse,
         "Bootstrap, where used": f"{options.n_boot:,} replicates, seed {options.seed}",

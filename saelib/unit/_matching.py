@@ -1,6 +1,7 @@
 """Match a user's population, or table of area means, to the sample: by key, and never by guess."""
 
 import os
+import unicodedata
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, listing, named
-from saelib._files import Source, is_text_file, read_chunks
+from saelib._errors import InputError, listing, named, warn
+from saelib._files import GAP, Source, ids_are_text, is_streamed, is_total, read_chunks
 from saelib._frames import Table, area_table, design_matrix, ids
 from saelib._numerics import Array, Rows
 from saelib.unit._input import UnitData, plain_index
@@ -22,13 +23,13 @@ def read_population(
 ) -> Population:
     """One pass over the ids counts the areas and finds the sampled units."""
     _check_terms_are_fixed(data)
-    as_text = is_text_file(source)
+    as_text = ids_are_text(source)
     sampled_areas = _keys(data.areas, as_text)
     link = None if unit is None else _Link(data, unit, as_text)
-    names = [data.area] if unit is None else [data.area, unit]
     known: dict[Any, int] = {}
     size, start = np.zeros(0), 0
-    for chunk in read_chunks(source, names, names):
+    # This pass reads the covariates too, and gives the file's warnings for all later passes.
+    for chunk in _chunks(source, data, unit, quiet=False):
         codes, labels = ids(chunk, data.area).factorize()
         places = np.array([known.setdefault(label, len(known)) for label in labels.tolist()])
         size = np.append(size, np.zeros(len(known) - len(size)))
@@ -38,8 +39,9 @@ def read_population(
         start += len(chunk)
     keys = pd.Index(list(known), dtype=object)
     place = _place_areas(data, sampled_areas, keys, "population")
+    _check_unsampled(data, keys.difference(sampled_areas, sort=False), keys)
     skip = link.rows() if link else np.zeros(0, dtype=int)
-    file = None if isinstance(source, pd.DataFrame) else os.stat(source)
+    file = os.stat(os.path.expanduser(source)) if is_streamed(source) else None
     blocks = _Blocks(
         source, data, sample, keys, skip, (file.st_size, file.st_mtime_ns) if file else None
     )
@@ -86,9 +88,7 @@ class _Blocks:
 
     def __iter__(self) -> Iterator[Block]:
         data, start = self.data, 0
-        text = [n for n, v in data.matrix.levels.items() if v.inferred_type == "string"]
-        names = [data.area, *data.formula.covariates]
-        for chunk in read_chunks(self.source, names, [data.area, *text]):
+        for chunk in _chunks(self.source, data, None, quiet=True):
             areas = pd.Index(chunk[data.area])
             codes, labels = areas.factorize()
             codes = self.keys.get_indexer(labels.astype(object))[codes]
@@ -98,6 +98,55 @@ class _Blocks:
             keep[self.skip[(self.skip >= start) & (self.skip < start + len(chunk))] - start] = False
             start += len(chunk)
             yield Block.sorted(self.sample.to_coef.T @ X[keep].T, codes[keep])
+
+
+def _chunks(
+    source: Source, data: UnitData, unit: Hashable | None, *, quiet: bool
+) -> Iterator[pd.DataFrame]:
+    """The population, with each column read as the kind that it is in the sample."""
+    keys = [data.area] if unit is None else [data.area, unit]
+    factors = {n: v for n, v in data.matrix.levels.items() if not _are_numbers(v)}
+    codes = [name for name in keys if _are_numbers(ids(data.frame, name).unique())]
+    text = [name for name in (*keys, *factors) if name not in codes]
+    is_file = isinstance(source, str | os.PathLike)
+    names = [*keys, *data.formula.covariates]
+    for chunk in read_chunks(source, names, text, codes=codes, quiet=quiet):
+        if is_file and quiet:
+            chunk = chunk.copy(deep=False)
+            for name in factors.keys() - keys:
+                chunk[name] = _as_levels(chunk[name], factors[name])
+        yield chunk
+
+
+def _are_numbers(labels: pd.Index) -> bool:
+    return pd.Index(labels.tolist()).dtype.kind in "biuf"
+
+
+def _as_levels(values: pd.Series, levels: pd.Index) -> pd.Series:
+    """A file's cells as the sample's levels. Spaces around a word are dropped, as in read_table."""
+
+    def spelling(value: Any) -> str:
+        return unicodedata.normalize("NFC", _digits(value).strip().removesuffix(" 00:00:00"))
+
+    known = {spelling(level): level for level in levels} | {level: level for level in levels}
+    codes, cells = values.factorize()
+    found = [known.get(cell, known.get(spelling(cell), cell)) for cell in cells]
+    return pd.Series(np.array([*found, None], dtype=object)[codes], values.index, dtype=object)
+
+
+def _check_unsampled(data: UnitData, unsampled: pd.Index, keys: pd.Index) -> None:
+    """An id that only the population has may be a total or a missing value, and not an area."""
+    if totals := [key for key in unsampled if is_total(key, loosely=True)]:
+        raise InputError(
+            f"Column {data.area!r} of the population holds {listing(totals)}, and a total is not "
+            "an area. Delete those rows, or give the area another id if it really is one."
+        )
+    if gaps := [key for key in unsampled if isinstance(key, str) and GAP.fullmatch(key.strip())]:
+        subject = f"Column {data.area!r} of the population holds {listing(gaps)}"
+        advice = "If it means that the id is missing, correct or delete those rows."
+        if all(_digits(key).strip().isdigit() for key in keys if key not in gaps):
+            raise InputError(f"{subject} among ids that are numbers. {advice}")
+        warn(f"{subject}, which was taken as an unsampled area. {advice}")
 
 
 class _Link:
@@ -140,7 +189,7 @@ class _Link:
 
 
 def _keys(labels: pd.Index, as_text: bool) -> pd.Index:
-    """Ids as they are compared. A CSV file has no types, so there a number is its digits."""
+    """Ids as they are compared. In most files, a number is its digits."""
     values = labels.tolist()
     return pd.Index([_digits(v) for v in values] if as_text else values, dtype=object)
 
@@ -150,7 +199,7 @@ def _digits(label: Any) -> str:
 
 
 def _like_the_sample(keys: pd.Index, data: UnitData) -> pd.Index:
-    """Area ids from a CSV file, as numbers if the sample's are and no digit would be lost."""
+    """Area ids that were read as text, as numbers if the sample's are and no digit would be lost."""
     if pd.api.types.is_numeric_dtype(data.areas):
         numbers = pd.to_numeric(keys, errors="coerce")
         if _keys(numbers, True).equals(keys):

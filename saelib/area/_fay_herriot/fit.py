@@ -32,6 +32,7 @@ from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
 from saelib.area._hierarchical.posterior import enough_areas
 from saelib.area._input import prepare
+from saelib.area._margin import USUAL_LEVEL, from_margin
 from saelib.area._sampling_error import Pooled
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
@@ -44,6 +45,8 @@ def fay_herriot(
     area: Hashable | None = None,
     variance: Hashable | None = None,
     se: Hashable | None = None,
+    moe: Hashable | None = None,
+    moe_level: float = USUAL_LEVEL,
     n: Hashable | None = None,
     replicates: Sequence[Hashable] | None = None,
     transformed_variance: Hashable | None = None,
@@ -66,6 +69,9 @@ def fay_herriot(
         The column that holds the sampling variance, or the standard error, of y on its own
         scale. The delta method carries it to the model's scale. Give the sampling error in
         exactly one way.
+    moe, moe_level
+        The column that holds the margin of error of y, and its confidence level. The default of
+        0.9 is that of the American Community Survey, whose codes are understood.
     n
         The column that holds the effective sample size of a proportion.
     replicates
@@ -102,6 +108,7 @@ def fay_herriot(
     errors = {
         "variance": variance,
         "se": se,
+        "moe": moe,
         "n": n,
         "replicates": replicates,
         "transformed_variance": transformed_variance,
@@ -109,7 +116,8 @@ def fay_herriot(
     }
     table = area_table(data, area)
     h, estimator = as_transform(transform), as_method(method)
-    checked = prepare(formula, table, errors, h, zero_variance)
+    stated = from_margin(formula, table, errors, moe_level)
+    checked = prepare(formula, stated.table, stated.errors, h, stated.zero_variance(zero_variance))
     model = FayHerriot(checked.design, checked.transform, checked.error, estimator)
     model.check()
     return announced(FayHerriotFit(checked, model, model.fit(checked.y)))

@@ -13,6 +13,7 @@ from saelib.area._generalised.estimates import Target
 from saelib.area._generalised.fit import GeneralisedFit, Naming, fitted
 from saelib.area._generalised.likelihoods import Binomial, Gamma, Poisson, Tweedie
 from saelib.area._input import AreaData, area_data, chosen_error
+from saelib.area._margin import USUAL_LEVEL, from_margin
 
 _EXACT = 1e-4  # the CV that stands for a fully counted area in the likelihood
 
@@ -121,6 +122,8 @@ def gamma_model(
     area: Hashable | None = None,
     variance: Hashable | None = None,
     se: Hashable | None = None,
+    moe: Hashable | None = None,
+    moe_level: float = USUAL_LEVEL,
     sample_size: Hashable | None = None,
     dispersion: Hashable | None = None,
     power: float | None = None,
@@ -143,6 +146,8 @@ def gamma_model(
     variance, se, sample_size
         The estimated sampling variance, or standard error, and the sample size behind it. The
         variances are pooled over the areas, so single ones may be zero or missing.
+    moe, moe_level
+        In place of `se`, the column of margins of error and their level, as in `fay_herriot`.
     dispersion
         In place of those, the column of known factors d in Var(y) = d·μ^power. With a power of
         2 this is the squared CV. Zero marks an area that was fully counted.
@@ -161,7 +166,8 @@ def gamma_model(
     >>> round(float(fit.predict().loc[1, "estimate"]), 1)
     1.0
     """
-    table = area_table(data, area)
+    errors = {"variance": variance, "se": se, "moe": moe, "dispersion": dispersion}
+    table, errors, controlled = from_margin(formula, area_table(data, area), errors, moe_level)
     response = parse(formula, table).response
     direct = table.numbers(response, "Leave the cell empty for an unsampled area.")
     table.refuse(direct < 0, response, "is negative", "Use fay_herriot for such an outcome.")
@@ -169,11 +175,11 @@ def gamma_model(
         raise InputError(f"Column {response!r} has no positive value, so it has no scale.")
     if power is not None and not (isinstance(power, numbers.Real) and 1 < float(power) <= 2):
         raise InputError(f"power must be above 1 and at most 2, not {power!r}.")
-    option, name = chosen_error({"variance": variance, "se": se, "dispersion": dispersion})
+    option, name = chosen_error(errors)
     if (option == "dispersion") != (sample_size is None):
         raise InputError(
-            "Give sample_size= with variance= or se=, so that the variances can be pooled. If the "
-            "coefficients of variation are known, give their squares as dispersion= alone."
+            "Give sample_size= with variance=, se= or moe=, so that the variances can be pooled. "
+            "If the coefficients of variation are known, give their squares as dispersion= alone."
         )
     given, present = table.numbers(name), ~np.isnan(direct)
     table.refuse(given < 0, name, "is negative")
@@ -182,8 +188,10 @@ def gamma_model(
         power, d = power or 2, given
     else:
         n = table.numbers(sample_size)
-        table.refuse(present & ~(n > 0), sample_size, "is missing or not positive")
+        table.refuse(present & ~controlled & ~(n > 0), sample_size, "is missing or not positive")
+        n = np.where(controlled, np.nan, n)
         power, d = _pooled(direct, given**2 if option == "se" else given, n, power, name)
+        d = np.where(controlled, 0, d)
     advice = "Pass power=1.5, which allows zeros, with a dispersion for that power."
     table.refuse((direct == 0) & (power == 2), response, "is zero", advice)
 

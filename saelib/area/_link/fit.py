@@ -23,6 +23,7 @@ from saelib.area._fit import ZERO_VARIANCE, AreaFit
 from saelib.area._input import chosen_error, prepare
 from saelib.area._link.model import LinkEstimates, estimate
 from saelib.area._link.residuals import quantile_residuals
+from saelib.area._margin import USUAL_LEVEL, from_margin
 from saelib.resampling import Seed, rank_ids
 from saelib.transforms import Identity, Transform, as_transform
 
@@ -36,6 +37,8 @@ def link_model(
     area: Hashable | None = None,
     variance: Hashable | None = None,
     se: Hashable | None = None,
+    moe: Hashable | None = None,
+    moe_level: float = USUAL_LEVEL,
     link: str | Transform = "log",
     zero_variance: str = "raise",
 ) -> "LinkModelFit":
@@ -54,6 +57,8 @@ def link_model(
         The column of area ids. The default is the frame's index.
     variance, se
         The column that holds the sampling variance, or the standard error, of y. Give one.
+    moe, moe_level
+        In place of those, the column of margins of error and their level, as in `fay_herriot`.
     link
         The transformation h whose inverse is κ: a name, an object from `saelib.transforms`, or
         your own with `forward` and `inverse`. Its parameters must have values. Beyond the range
@@ -76,9 +81,10 @@ def link_model(
             f"link={transform!r} needs a value for {' and '.join(transform.free)}: link_model "
             "does not estimate the link. Fit several values and compare their aic."
         )
-    errors = {"variance": variance, "se": se}
-    table = area_table(data, area)
-    checked = prepare(formula, table, errors, Identity(), zero_variance)
+    errors = {"variance": variance, "se": se, "moe": moe}
+    stated = from_margin(formula, area_table(data, area), errors, moe_level)
+    table, errors = stated.table, stated.errors
+    checked = prepare(formula, table, errors, Identity(), stated.zero_variance(zero_variance))
     option, column = chosen_error(errors)
     spread = table.numbers(column)[checked.design.sampled]
     sd = spread if option == "se" else np.sqrt(spread)
