@@ -16,10 +16,18 @@ BUILD = $(RUN) tools.build_book --profile $(PROFILE) $(ARGS)
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
+# The oldest versions that saelib allows have wheels for Python 3.11 and 3.12 only.
+LOWEST ?= .venv-lowest
+CORE_TESTS = tests/files tests/test_cli.py tests/test_datasets.py tests/area/test_margin.py \
+	tests/area/test_bad_input.py tests/area/fay_herriot/test_reference.py \
+	tests/area/generalised/test_models.py tests/unit/test_census_files.py \
+	tests/survey/test_direct.py tests/report/test_plots.py
+
 PEER_PYTHON ?= python3.12
 PEERS ?= .venv-peers
 
 .PHONY: trials bench book browser chapter draft pdf student lab test lint pytest env clean
+.PHONY: lowest
 .NOTPARALLEL:
 
 book: env
@@ -52,6 +60,17 @@ lint: env
 
 pytest: env
 	$(RUN) pytest -n 2 --ignore tests/browser
+
+# Old libraries use features of their own dependencies that are now deprecated.
+lowest: $(LOWEST)/.installed
+	"$(LOWEST)/bin/python" -m pytest -n 2 -W ignore::DeprecationWarning $(CORE_TESTS)
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear "$(LOWEST)"
+	$(PYTHON) -m tools.lowest > "$(LOWEST)/pins.txt"
+	"$(LOWEST)/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+		--only-binary :all: -r "$(LOWEST)/pins.txt" pytest pytest-xdist hypothesis xlwt
+	touch "$@"
 
 # These read the built book, so they come after it.
 browser: env

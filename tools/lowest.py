@@ -1,4 +1,4 @@
-"""Print pip constraints that hold each dependency at the lowest version that saelib allows."""
+"""Print pip requirements that hold each dependency at the lowest version that saelib allows."""
 
 import tomllib
 from pathlib import Path

@@ -147,9 +147,8 @@ def _complete(labels: Labels, frames: Iterator[pd.DataFrame]) -> Labels:
         elif used and len(used) == len(found):
             complete[name] = used
         elif used:
-            warn(
-                f"Column {name!r} keeps its codes: only some have labels ({listing(used.values())})."
-            )
+            shown = listing(used.values())
+            warn(f"Column {name!r} keeps its codes: only some have labels ({shown}).")
     return complete
 
 

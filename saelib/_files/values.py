@@ -136,9 +136,10 @@ class Column:
         if self.decimals and earlier.decimals:
             self.decimals &= earlier.decimals
             if not self.decimals or self.unit != earlier.unit:
+                what = "unit" if self.decimals else "decimal mark"
                 raise InputError(
-                    f"Column {self.name!r} changes its {'unit' if self.decimals else 'decimal mark'}"
-                    f" near lines {self.lines[0]} to {self.lines[-1]}. Write its numbers in one way."
+                    f"Column {self.name!r} changes its {what} between lines {earlier.lines[0]} and "
+                    f"{self.lines[-1]}. Write all its numbers in one way."
                 )
 
     def numbers_or_text(self, decimal: str | None) -> pd.Series:

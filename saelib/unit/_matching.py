@@ -199,7 +199,7 @@ def _digits(label: Any) -> str:
 
 
 def _like_the_sample(keys: pd.Index, data: UnitData) -> pd.Index:
-    """Area ids that were read as text, as numbers if the sample's are and no digit would be lost."""
+    """Area ids read as text become numbers, if the sample's are and no digit would be lost."""
     if pd.api.types.is_numeric_dtype(data.areas):
         numbers = pd.to_numeric(keys, errors="coerce")
         if _keys(numbers, True).equals(keys):

@@ -42,7 +42,8 @@ def xls(path):
 def ods(path):
     def cell(shown):
         kind = f'"float" office:value="{float(shown)}"' if shown[-1:].isdigit() else '"string"'
-        return f"<table:table-cell office:value-type={kind}><text:p>{shown}</text:p></table:table-cell>"
+        text = f"<text:p>{shown}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
 
     rows = ["".join(map(cell, row)) for row in [list(BLANK), *BLANK.astype(str).to_numpy()]]
     margin = '<table:table-cell table:number-columns-repeated="2"/>'
@@ -122,7 +123,8 @@ def test_the_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, name):
 
 
 def test_a_file_that_was_cut_off_is_refused(path):
-    path.write_bytes(path.read_bytes()[: min(path.stat().st_size // 2, 41)])
+    # In plain text, a cut shows only if it leaves a row short of a field.
+    path.write_bytes(path.read_bytes()[: min(path.stat().st_size // 2, 37)])
     for call in read_table, lambda p: list(chunks.read_chunks(p, list(TABLE), ["id"])):
         with pytest.raises(InputError, match=path.name):
             call(path)
