@@ -69,7 +69,7 @@ $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear "$(LOWEST)"
 	$(PYTHON) -m tools.lowest > "$(LOWEST)/pins.txt"
 	"$(LOWEST)/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-		--only-binary :all: -r "$(LOWEST)/pins.txt" pytest pytest-xdist hypothesis xlwt
+		--only-binary :all: -r "$(LOWEST)/pins.txt" -e . pytest pytest-xdist hypothesis xlwt
 	touch "$@"
 
 # These read the built book, so they come after it.

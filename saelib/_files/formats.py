@@ -21,7 +21,7 @@ ARROW = ("Parquet", "Feather")
 _SIGNATURES = {
     "Excel 97": rb"\xd0\xcf\x11\xe0",
     "Parquet": rb"PAR1\x15",
-    "Feather": rb"ARROW1\0|FEA1\0",
+    "Feather": rb"ARROW1\0",
     "Stata": rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01\0",
     "SPSS": rb"\$FL[23]@",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
@@ -30,6 +30,7 @@ _SIGNATURES = {
 _SUFFIXES = {".parquet": "Parquet", ".pq": "Parquet", ".dta": "Stata", ".por": "SPSS portable"}
 _NOT_READ = {
     "a PDF document": rb"%PDF-",
+    "a Feather file of version 1": rb"FEA1\0",
     "an R data file": rb"RD[XAB][23]\n|X\n\0\0\0",
     "an SQLite database or a GeoPackage": rb"SQLite format 3",
     "an Access database": rb"\0\x01\0\0Standard ",

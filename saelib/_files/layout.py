@@ -190,7 +190,7 @@ def _units(head: Row, body: list[Row], settled: bool) -> int:
     no_id = _places(first)[0] > _places(head)[0]
     only_units = all(re.fullmatch(r"[(\[（].*[)\]）]|-+", c) for c in cells) and len(cells) > 1
     # The same word throughout, such as "suppressed", may well be data.
-    if only_units or (no_id and words) or (settled and len(set(words)) > 1):
+    if only_units or (no_id and (words or cells == ["-"])) or (settled and len(set(words)) > 1):
         _skip("as units below the header", [first])
         return 1
     if len(set(words)) > 1:

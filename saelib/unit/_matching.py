@@ -28,8 +28,7 @@ def read_population(
     link = None if unit is None else _Link(data, unit, as_text)
     known: dict[Any, int] = {}
     size, start = np.zeros(0), 0
-    # This pass reads the covariates too, and gives the file's warnings for all later passes.
-    for chunk in _chunks(source, data, unit, quiet=False):
+    for chunk in _chunks(source, data, unit, is_first=True):
         codes, labels = ids(chunk, data.area).factorize()
         places = np.array([known.setdefault(label, len(known)) for label in labels.tolist()])
         size = np.append(size, np.zeros(len(known) - len(size)))
@@ -88,7 +87,7 @@ class _Blocks:
 
     def __iter__(self) -> Iterator[Block]:
         data, start = self.data, 0
-        for chunk in _chunks(self.source, data, None, quiet=True):
+        for chunk in _chunks(self.source, data, None, is_first=False):
             areas = pd.Index(chunk[data.area])
             codes, labels = areas.factorize()
             codes = self.keys.get_indexer(labels.astype(object))[codes]
@@ -101,17 +100,21 @@ class _Blocks:
 
 
 def _chunks(
-    source: Source, data: UnitData, unit: Hashable | None, *, quiet: bool
+    source: Source, data: UnitData, unit: Hashable | None, *, is_first: bool
 ) -> Iterator[pd.DataFrame]:
-    """The population, with each column read as the kind that it is in the sample."""
+    """The population, with each column read as the kind that it is in the sample.
+
+    The first pass gives a file's warnings for all later ones. So it reads the covariates too,
+    where a format can give warnings about them.
+    """
     keys = [data.area] if unit is None else [data.area, unit]
     factors = {n: v for n, v in data.matrix.levels.items() if not _are_numbers(v)}
     codes = [name for name in keys if _are_numbers(ids(data.frame, name).unique())]
     text = [name for name in (*keys, *factors) if name not in codes]
     is_file = isinstance(source, str | os.PathLike)
-    names = [*keys, *data.formula.covariates]
-    for chunk in read_chunks(source, names, text, codes=codes, quiet=quiet):
-        if is_file and quiet:
+    names = keys if is_first and not ids_are_text(source) else [*keys, *data.formula.covariates]
+    for chunk in read_chunks(source, names, text, codes=codes, quiet=not is_first):
+        if is_file and not is_first:
             chunk = chunk.copy(deep=False)
             for name in factors.keys() - keys:
                 chunk[name] = _as_levels(chunk[name], factors[name])

@@ -64,6 +64,7 @@ def test_same_table_and_no_warning(save, content, encoding):
         (CLEAN + "99999,Total,1241.375,12953\n", "line 5 as a total"),
         (CLEAN.replace("n\n", "n\n00000,全国,9,9\n", 1), "line 2 as a total"),
         (CLEAN.replace("n\n", "n\n,,EUR,persons\n", 1), "line 2 as units"),
+        (CLEAN.replace("n\n", "n\n,,-,\n", 1), "line 2 as units"),
         (CLEAN.replace("950\n", "950\n,,,\n"), "empty line 4"),
     ],
 )
