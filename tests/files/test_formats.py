@@ -124,7 +124,7 @@ def test_the_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, name):
 
 def test_a_file_that_was_cut_off_is_refused(path):
     # In plain text, a cut shows only if it leaves a row short of a field.
-    path.write_bytes(path.read_bytes()[: min(path.stat().st_size // 2, 37)])
+    path.write_bytes(path.read_bytes()[: min(path.stat().st_size // 2, 34)])
     for call in read_table, lambda p: list(chunks.read_chunks(p, list(TABLE), ["id"])):
         with pytest.raises(InputError, match=path.name):
             call(path)
