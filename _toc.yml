@@ -1,11 +1,15 @@
 format: jb-book
 root: chapters/welcome
 parts:
+  - caption: Start here
+    chapters:
+      - file: chapters/quick_start
   - caption: Borrowing strength
     numbered: true
     chapters:
       - file: chapters/shrinkage
       - file: chapters/fay_herriot
+      - file: chapters/hierarchical_bayes
   - caption: Skewed outcomes
     numbered: true
     chapters:
@@ -19,6 +23,7 @@ parts:
     chapters:
       - file: chapters/arcsine
       - file: chapters/covid
+      - file: chapters/counts
   - caption: Any transformation
     numbered: true
     chapters:
@@ -33,11 +38,17 @@ parts:
   - caption: In practice
     numbered: true
     chapters:
+      - file: chapters/real_population
       - file: chapters/own_data
       - file: chapters/which_method
   - caption: The papers, checked
     chapters:
       - file: chapters/claims
+      - file: chapters/replications/sugasawa2015
+      - file: chapters/replications/sugasawa2017
+      - file: chapters/replications/hirose2023
+      - file: chapters/replications/priam2023
+      - file: chapters/replications/berg2014
       - file: chapters/corrections
   - caption: Look it up
     chapters:
