@@ -28,6 +28,7 @@ from saelib._inference.intervals import (
     normal_interval,
     widened_interval,
 )
+from saelib._inference.joint import Sampler, standardised, symmetric_root, values_around
 from saelib._inference.normal import NormalRequest, NormalTask
 from saelib._inference.outcome import check_outcome
 from saelib._inference.prediction import Context, Prediction, prediction_table
@@ -72,6 +73,7 @@ __all__ = [
     "Replicates",
     "Request",
     "Residuals",
+    "Sampler",
     "SecondOrder",
     "Terms",
     "announced",
@@ -99,6 +101,9 @@ __all__ = [
     "slud_maiti",
     "solve",
     "squared_error",
+    "standardised",
+    "symmetric_root",
     "taylor_formula",
+    "values_around",
     "widened_interval",
 ]

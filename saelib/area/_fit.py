@@ -22,14 +22,17 @@ from saelib._inference import (
     Prediction,
     Predictor,
     Residuals,
+    Sampler,
     area_residuals,
     limit_remarks,
     prediction_table,
 )
+from saelib._numerics import Array
+from saelib.area._draws import LEVEL, refitted_draws
 from saelib.area._input import AreaData, TransformedData
 from saelib.area._model import AreaModel
 from saelib.area._sampling_error import Pooled
-from saelib.resampling import Seed
+from saelib.resampling import Seed, generator, rank_ids
 from saelib.transforms import describe, has_edge, mass_beyond
 
 _ADVICE = "Check their covariates, and that the sampling error is given on the right scale."
@@ -67,6 +70,40 @@ class AreaFit(Fit):
     def __init_subclass__(cls) -> None:
         if "predict" in vars(cls):
             cls.predict = _without_new_data(cls.predict)
+
+    def draws(
+        self, n: int = 1000, *, rng: Seed = None, n_boot: int = 1000, n_jobs: int = 1
+    ) -> pd.DataFrame:
+        """Draw plausible values of all the areas together, on the original scale.
+
+        The draws include the error in the parameters, which makes the areas correlated. Their
+        mean is the estimate of `predict`, and their quantiles are its interval. Their variance
+        is its MSE: in each area for ``method="hb"`` or without a transformation, and otherwise on
+        average, because that MSE averages over the data that an area could have had.
+
+        Parameters
+        ----------
+        n
+            The number of draws.
+        rng, n_jobs
+            The seed or generator, and the number of workers.
+        n_boot
+            The number of bootstrap replicates, if the table's MSE needs any.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per draw, and one column for each row of the table from `predict`.
+        """
+        data = self._data
+        sampler = Sampler(n, rank_ids(data.areas), generator(rng), n_boot, n_jobs)
+        values = self._draws(sampler)
+        values[:, data.exact] = data.direct[data.exact]
+        return sampler.frame(values, data.areas)
+
+    @abstractmethod
+    def _draws(self, sampler: Sampler) -> Array:
+        """At least `sampler.n` rows of values, with a column for each area."""
 
     def _doubts(self) -> Sequence[Doubt]:
         return self._data.doubts
@@ -132,6 +169,12 @@ class NormalAreaFit(AreaFit):
         options: dict[str, Any] = {"level": level, "n_boot": n_boot, "rng": rng, "n_jobs": n_jobs}
         request = NormalRequest(predictor=Predictor(predictor), mse=mse, scale=scale, **options)
         return self._table(request, NormalTask.predict)
+
+    def _draws(self, sampler: Sampler) -> Array:
+        table = self.predict(
+            level=LEVEL, n_boot=sampler.n_boot, rng=sampler.rng, n_jobs=sampler.n_jobs
+        )
+        return refitted_draws(self._model, self._estimates, table.loc[self._data.areas], sampler)
 
     def _task(self, request: NormalRequest) -> NormalTask:
         return NormalTask(self._model, self._estimates, self._data.y, request, self._data.areas)

@@ -18,6 +18,8 @@ from saelib.area._profile_likelihood import Profile
 from saelib.area._sampling_error import SamplingError
 from saelib.transforms import Family
 
+_NO_ERROR = 1e-8  # times D
+
 
 @dataclass(frozen=True, eq=False)
 class AreaEstimates(Conditional):
@@ -55,6 +57,27 @@ class AreaEstimates(Conditional):
     @abstractmethod
     def draw(self, draws: Draws) -> tuple[Array, Array]:
         """Simulate z − Xβ as sd × noise, where noise is standard normal in each sampled area."""
+
+    def draw_effects(self, draws: Draws) -> Array:
+        """Simulate θ − Xβ in all areas, for `draw_errors`.
+
+        Data without sampling error are θ itself, so `draw` gives the sampled areas, and the others
+        follow from them. That leaves out only what unsampled areas share with each other alone.
+        A model that can draw all of its effects should do so here.
+        """
+        D = _NO_ERROR * self.D
+        sd, noise = self.given(self.z, D).draw(draws)
+        if self.design.complete:
+            return sd * noise
+        known = self.given(self.design.observed(self.synthetic) + sd * noise, D)
+        others = known.eblup - self.synthetic + np.sqrt(np.maximum(known.g1, 0)) * draws.by_area()
+        return self.design.expand(sd * noise, others)
+
+    def draw_errors(self, draws: Draws) -> Array:
+        """Simulate θ − E(θ | z) in all areas, with the parameters known."""
+        theta = self.synthetic + self.draw_effects(draws)
+        z = self.design.observed(theta) + np.sqrt(self.D) * self.design.observed(draws.by_area())
+        return theta - self.given(z, self.D).eblup
 
     def given(self, z: Array, D: Array) -> Self:
         """The same parameters, applied to other data."""

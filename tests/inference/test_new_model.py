@@ -156,3 +156,38 @@ def test_it_estimates_a_transformation_and_is_diagnosed_and_compared():
     assert "lam estimated" in fit.summary()
     assert saelib.compare([fit, fixed(0.0)]).loc[0, "parameters"] == 4
     assert saelib.diagnose(fit).table.loc["gain in CV", "verdict"] == "ok"
+
+
+def error_covariance(data):
+    """The covariance of the BLUP's errors."""
+    s = data["y"].notna().to_numpy()
+    X, W = (
+        np.column_stack([np.ones(M), data["x"]]),
+        np.linalg.inv(G[s][:, s] + np.diag(data["D"][s])),
+    )
+    left = X - G[:, s] @ W @ X[s]
+    return G - G[:, s] @ W @ G[s] + left @ np.linalg.inv(X[s].T @ W @ X[s]) @ left.T
+
+
+@pytest.mark.parametrize("transform", ["identity", "log"])
+def test_its_draws_have_the_exact_covariance(transform):
+    h, n = as_transform(transform), 20_000
+    data = road(h)
+    fit = road_model("y ~ x", data, transform, transformed_variance="D")
+    draws, expected = fit.draws(n, rng=1), error_covariance(data)
+    assert_allclose(draws.mean(), fit.predict(mse=None)["estimate"], rtol=1e-6)
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+    assert np.diag(expected / scale, 1).min() > 10 / np.sqrt(n)  # so independent draws would fail
+    found = np.cov(h.forward(draws.to_numpy()), rowvar=False)
+    assert_allclose(found / scale, expected / scale, atol=5 / np.sqrt(n))
+
+
+def test_a_hook_gives_it_the_correlation_between_unsampled_areas(monkeypatch):
+    data, n = road(as_transform("identity")), 20_000
+    data.loc[5:9, "y"] = np.nan
+    root = np.linalg.cholesky(G)
+    monkeypatch.setattr(RoadEstimates, "draw_effects", lambda e, draws: draws.by_area() @ root.T)
+    found = road_model("y ~ x", data, transformed_variance="D").draws(n, rng=1).corr()
+    expected = error_covariance(data)
+    sd = np.sqrt(np.diag(expected))
+    assert_allclose(found, expected / np.outer(sd, sd), atol=5 / np.sqrt(n))

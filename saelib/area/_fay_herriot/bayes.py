@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from saelib._errors import InputError
-from saelib._inference import NormalTask, Prediction
+from saelib._inference import Draws, NormalTask, Prediction, Sampler
 from saelib._numerics import Array, Rows, in_chunks
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.variance_estimators import METHODS
@@ -15,7 +15,7 @@ from saelib.area._gls import gls
 from saelib.area._hierarchical.original_scale import Component, summarise_posterior
 from saelib.area._hierarchical.parameter_nodes import parameter_nodes
 from saelib.area._hierarchical.posterior import Posterior, find_posterior
-from saelib.transforms import Identity
+from saelib.transforms import Family, Identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +104,12 @@ def posterior_prediction(task: NormalTask) -> Prediction:
     if request.mse not in ("auto", "analytic", None):
         refuse_under_bayes(e, f"mse={request.mse!r}")
     original = request.scale == "original"
-    # On the model's scale, θ means something else at each λ. The likelihood of a shift has no
-    # bound, and so cannot weight its values.
-    averaged = original and len(free) == 1 and free != ("shift",)
+    averaged = original and _can_average(free)  # θ means something else at each λ
 
     def components(row: Rows) -> list[Component]:
         if averaged:
-            return _over_parameter(task.model.select(row), task.y[row], free[0])
+            nodes = _over_parameter(task.model.select(row), task.y[row], free[0])
+            return [Component(weight, h, found.mixture()) for weight, h, found in nodes]
         h = e.transform.select(row).reported() if free else e.transform
         return [Component(1.0, h if original else Identity(), e.posteriors[row[0]].mixture())]
 
@@ -124,7 +123,31 @@ def posterior_prediction(task: NormalTask) -> Prediction:
     return result
 
 
-def _over_parameter(model: Any, y: Array, name: str) -> list[Component]:
+def posterior_draws(model: Any, e: PosteriorEstimates, y: Array, sampler: Sampler) -> Array:
+    """Draws from the posterior that `posterior_prediction` summarises."""
+    free = model.transform.free
+    if _can_average(free):
+        nodes = _over_parameter(model, y, free[0])
+    else:
+        nodes = [(1.0, e.transform.reported() if free else e.transform, e.posteriors[0])]
+
+    def block(draws: Draws) -> Array:
+        chosen = draws.rng.choice(len(nodes), size=draws.size, p=[node[0] for node in nodes])
+        values = np.empty((draws.size, len(draws.rank)))
+        for k, (_, h, posterior) in enumerate(nodes):
+            if count := int(np.count_nonzero(chosen == k)):
+                values[chosen == k] = h.inverse(h.clip(posterior.draw(replace(draws, size=count))))
+        return values
+
+    return sampler.stack(block)
+
+
+def _can_average(free: tuple[str, ...]) -> bool:
+    """The likelihood of a shift has no bound, and so cannot weight its values."""
+    return len(free) == 1 and free != ("shift",)
+
+
+def _over_parameter(model: Any, y: Array, name: str) -> list[tuple[float, Family, Posterior]]:
     """The posterior at a few values of the parameter, weighted by its profile likelihood.
 
     Flat priors on β and A mean something else on each scale, so the integrated likelihood would
@@ -140,5 +163,5 @@ def _over_parameter(model: Any, y: Array, name: str) -> list[Component]:
     for value, weight in zip(*nodes, strict=True):
         h = model.transform.at({name: float(value)})
         z, D = model.transformed(h, y)
-        components.append(Component(weight, h, find_posterior(model.design, z[0], D[0]).mixture()))
+        components.append((weight, h, find_posterior(model.design, z[0], D[0])))
     return components

@@ -42,6 +42,9 @@ class Estimates(AreaEstimates, SecondOrder):
     def draw(self, draws: Draws) -> tuple[Array, Array]:
         return 1 / np.sqrt(self.regression.w), self.design.observed(draws.by_area())
 
+    def draw_errors(self, draws: Draws) -> Array:
+        return np.sqrt(self.g1) * draws.by_area()
+
     def eblup_terms(self) -> Terms:
         """g1 + g2 + 2 g3 − B² bias(Â), from Datta, Rao and Smith (2005)."""
         return Terms(self.g1, self.g2 + self.g3, self.B**2 * self.A_bias - self.g3)

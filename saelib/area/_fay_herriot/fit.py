@@ -13,9 +13,11 @@ from saelib._frames import Notes, area_table
 from saelib._inference import (
     Description,
     NormalRequest,
+    Sampler,
     announced,
 )
-from saelib.area._fay_herriot.bayes import refuse_under_bayes
+from saelib._numerics import Array
+from saelib.area._fay_herriot.bayes import PosteriorEstimates, posterior_draws, refuse_under_bayes
 from saelib.area._fay_herriot.corrections import RefinedPredictor, refined_prediction
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.linearised_variance import parameter_variance
@@ -285,6 +287,11 @@ class FayHerriotFit(NormalAreaFit):
         e = self._estimates
         parts = {"g1": e.g1, "g2": e.g2, "g3": e.g3, "bias": e.B**2 * e.A_bias}
         return pd.DataFrame({k: v[0] for k, v in parts.items()}, index=self._data.areas.copy())
+
+    def _draws(self, sampler: Sampler) -> Array:
+        if isinstance(self._estimates, PosteriorEstimates):
+            return posterior_draws(self._model, self._estimates, self._data.y, sampler)
+        return super()._draws(sampler)
 
     def _names(self) -> tuple[str, str, str]:
         return "fay_herriot", "Fay–Herriot model", self.method

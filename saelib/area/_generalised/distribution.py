@@ -92,11 +92,16 @@ class Block:
         return centre + (theta - centre) * np.sqrt(1 + added / variance), mass / mass.sum(axis=0)
 
 
-def grid_quantiles(points: Array, mass: Array, levels: Sequence[float]) -> Array:
-    """Quantiles of each column. Normal scores are nearly linear, so we interpolate in those."""
+def grid_scores(mass: Array) -> Array:
+    """Φ⁻¹ of the distribution function at each point of a grid."""
     slope = np.gradient(mass, axis=0)
     below = np.cumsum(mass, axis=0) - mass / 2 - slope / 12  # Euler–Maclaurin
-    scores = ndtri(np.maximum.accumulate(np.clip(below, 1e-15, 1 - 1e-15), axis=0))
+    return ndtri(np.maximum.accumulate(np.clip(below, 1e-15, 1 - 1e-15), axis=0))
+
+
+def grid_quantiles(points: Array, mass: Array, levels: Sequence[float]) -> Array:
+    """Quantiles of each column. Normal scores are nearly linear, so we interpolate in those."""
+    scores = grid_scores(mass)
     columns, found = np.arange(points.shape[1]), []
     for target in ndtri(np.asarray(levels)):
         k = np.clip((scores < target).sum(axis=0), 1, len(points) - 1)

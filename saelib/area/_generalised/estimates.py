@@ -17,6 +17,7 @@ from saelib.area._generalised.quadrature import integrate
 from saelib.area._gls import Design
 
 SKEWED = "the posterior is very skewed, so the estimate and MSE use a lognormal approximation"
+_KEPT = 1e-6  # the least weight of a value of σ in the mixture, as a share of the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,14 @@ class Fitted(ABC):
     def _parameter_error(self, block: Block, part: slice) -> tuple[Array, Array]:
         """The variance that the mixture leaves out, for μ and for θ."""
 
+    @abstractmethod
+    def dependence(self, block: Block, part: slice, k: int) -> tuple[Array, Array, Array]:
+        """How the parameters tie the areas together, in a block that holds component k alone.
+
+        These are the slopes of each θ on the parameters, the parameters' covariance, and the
+        variance of θ that the block leaves out.
+        """
+
 
 @dataclass(frozen=True, eq=False)
 class Bayes(Fitted):
@@ -102,7 +111,7 @@ class Bayes(Fitted):
         w, coef = found.weight, found.weight @ found.coef
         spread = found.coef - coef
         covariance = np.tensordot(w, found.Q, 1) + spread.T * w @ spread
-        kept = w > 1e-6 * w.max()
+        kept = w > _KEPT * w.max()
         mixture = Mixture(
             target.likelihood, w[kept] / w[kept].sum(), found.mean[kept], found.sd[kept]
         )
@@ -110,6 +119,15 @@ class Bayes(Fitted):
 
     def _parameter_error(self, block: Block, part: slice) -> tuple[Array, Array]:
         return np.zeros(1), np.zeros(1)
+
+    def dependence(self, block: Block, part: slice, k: int) -> tuple[Array, Array, Array]:
+        """Cov(θ, η) is Var(η) given the other areas, times the share of Var(θ) that y leaves."""
+        found, basis = self.posterior, self.design.full_basis[:, part]
+        row = np.flatnonzero(found.weight > _KEPT * found.weight.max())[k]
+        Q, nodes = found.Q[row], block.nodes
+        covariance = (block.sd[0] ** 2 - found.sigma[row] ** 2) * nodes.moments(nodes.t)[1][0]
+        variance = np.maximum((Q @ basis * basis).sum(axis=0), 1e-300)
+        return basis * covariance / variance, Q, np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,14 +155,19 @@ class EmpiricalBayes(Fitted):
 
     def _parameter_error(self, block: Block, part: slice) -> tuple[Array, Array]:
         """By the delta method."""
+        gradients = (self._gradient(block, part, v) for v in (block.mu, block.nodes.theta))
+        on_mu, on_theta = (((self.joint @ g) * g).sum(axis=0) for g in gradients)
+        return on_mu, on_theta
+
+    def dependence(self, block: Block, part: slice, k: int) -> tuple[Array, Array, Array]:
+        slopes = self._gradient(block, part, block.nodes.theta)
+        return slopes, self.joint, self._parameter_error(block, part)[1]
+
+    def _gradient(self, block: Block, part: slice, values: Array) -> Array:
+        """The derivatives in β and σ of the conditional mean of `values`."""
         nodes, basis = block.nodes, self.design.full_basis[:, part]
-
-        def variance(values: Array) -> Array:
-            moved = (values - nodes.mean(values)) * nodes.t / block.sd
-            gradient = np.vstack([nodes.mean(moved) * basis, nodes.mean(moved * nodes.t)])
-            return ((self.joint @ gradient) * gradient).sum(axis=0)
-
-        return variance(block.mu), variance(nodes.theta)
+        moved = (values - nodes.mean(values)) * nodes.t / block.sd
+        return np.vstack([nodes.mean(moved) * basis, nodes.mean(moved * nodes.t)])
 
     def _simulate(self, draws: Draws) -> tuple[Likelihood, Peak]:
         likelihood, order = self.target.likelihood, np.argsort(draws.rank)

@@ -17,12 +17,14 @@ from saelib._inference import (
     Observations,
     Request,
     Residuals,
+    Sampler,
     announced,
     area_residuals,
     prediction_table,
 )
-from saelib._numerics import Mask
+from saelib._numerics import Array, Mask
 from saelib.area._fit import ZERO_VARIANCE, AreaFit
+from saelib.area._generalised.draws import joint_draws
 from saelib.area._generalised.estimates import SKEWED, Bayes, EmpiricalBayes, Fitted, Target
 from saelib.area._generalised.likelihoods import Binomial, Likelihood, Poisson
 from saelib.area._generalised.maximum import Peak, maximise
@@ -166,6 +168,9 @@ class GeneralisedFit(AreaFit):
             cautions={"the data hardly determine the regression here": self._vague},
         )
         return prediction_table(result, context, request)
+
+    def _draws(self, sampler: Sampler) -> Array:
+        return joint_draws(self._estimates, sampler)
 
     @property
     def _vague(self) -> Mask:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from saelib._errors import InputError
+from saelib._inference import Draws, symmetric_root
 from saelib._numerics import Array
 from saelib.area._gls import Design, gls
 from saelib.area._hierarchical.mixture import Mixture
@@ -55,6 +56,16 @@ class Posterior:
         B = design.expand(self.D / (A + self.D), 1.0)
         mean = B * (self.coef @ design.full_basis) + (1 - B) * design.expand(self.z, 0.0)
         return B, mean, A * B, B**2 * design.quadratic(self.Q)
+
+    def draw(self, draws: Draws) -> Array:
+        """Draw A, then β given A, and then every θ given both."""
+        design, k = self.design, draws.rng.choice(len(self.A), size=draws.size, p=self.weights)
+        shocks = design.observed(draws.by_area()) @ design.basis.T
+        coef = self.coef[k] + np.einsum("rpq,rq->rp", symmetric_root(self.Q)[k], shocks)
+        A = self.A[k, None]
+        B = design.expand(self.D / (A + self.D), 1.0)
+        mean = B * (coef @ design.full_basis) + (1 - B) * design.expand(self.z, 0.0)
+        return mean + np.sqrt(A * B) * draws.by_area()
 
     def mixture(self) -> Mixture:
         """The posterior of each area's θ."""

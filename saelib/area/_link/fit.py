@@ -15,10 +15,12 @@ from saelib._inference import (
     Observations,
     Request,
     Residuals,
+    Sampler,
     announced,
     area_residuals,
     prediction_table,
 )
+from saelib._numerics import Array
 from saelib.area._fit import ZERO_VARIANCE, AreaFit
 from saelib.area._input import chosen_error, prepare
 from saelib.area._link.model import LinkEstimates, estimate
@@ -153,6 +155,9 @@ class LinkModelFit(AreaFit):
             exact=data.exact,
         )
         return prediction_table(e.prediction(rank_ids(data.areas), request), context, request)
+
+    def _draws(self, sampler: Sampler) -> Array:
+        return self._estimates.joint_draws(sampler)
 
     def _describe(self) -> Description:
         link = self._estimates.likelihood.link.transform

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from saelib._errors import InputError, named
 from saelib._inference import (
@@ -11,8 +12,11 @@ from saelib._inference import (
     Draws,
     Prediction,
     Request,
+    Sampler,
     carried_back,
+    report_failures,
     squared_error,
+    values_around,
     widened_interval,
 )
 from saelib._numerics import Array, Mask, Rows
@@ -23,6 +27,7 @@ from saelib.transforms import Family, scaled_to
 
 _NUDGES = (0, 0.1, -0.1, 0.5, -0.5, 1, -1, 2, -2, 4, -4)  # in standard errors
 _STARTS = np.array([0, 0.01, 0.1, 1, 10])  # values of A, in units of the pilot's variance
+_SCORES = np.linspace(-5.5, 5.5, 221)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,27 @@ class LinkEstimates:
         with np.errstate(over="ignore"):
             lower, upper = carried_back(link.transform, ends)
         return Prediction(estimate, means["mse"], lower[None], upper[None], failed=failed)
+
+    def joint_draws(self, sampler: Sampler) -> Array:
+        """θ given the data at the estimates, plus the errors that widen the interval."""
+        link = self.likelihood.link
+        moved, shortfall = np.hsplit(sampler.stack(self._refit_errors), 2)
+        failed = ~np.isfinite(moved + shortfall)
+        report_failures(failed.sum(axis=0), len(moved))
+        moved[failed] = shortfall[failed] = 0
+        t = quantiles(link, self.eta, self.best.A, self.y, self.sd, ndtr(_SCORES))
+        columns = zip(sampler.stack(Draws.by_area).T, t.T, strict=True)
+        t = np.transpose([np.interp(scores, _SCORES, known) for scores, known in columns])
+        added = np.sqrt(np.maximum(shortfall.mean(axis=0), 0)) * sampler.stack(Draws.by_area)
+        theta = self.eta + np.sqrt(self.A) * t + moved + added
+        return values_around(link.transform, theta, self.given_data.mean[0])
+
+    def _refit_errors(self, draws: Draws) -> Array:
+        """Side by side: what a refit moves θ's mean by, and takes from its variance."""
+        y, refit = self.simulate(draws)
+        best, ours = self.predict(self.best, y), self.predict(refit, y)
+        errors = np.hstack([best.theta - ours.theta, best.theta_variance - ours.theta_variance])
+        return np.where(refit.converged[:, None], errors, np.nan)
 
     @cached_property
     def given_data(self) -> Moments:
