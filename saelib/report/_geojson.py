@@ -1,19 +1,17 @@
 """A choropleth of the user's own areas, from GeoJSON, a GeoDataFrame or a GIS file."""
 
-import json
 import os
-from collections.abc import Hashable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, listing, named, suggestion, warn
+from saelib._errors import InputError, named, warn
+from saelib._files import read_outlines
 from saelib._frames import as_pandas, id_text, table_column
-from saelib._numerics import Array
 from saelib.report._maps import draw_choropleth
-from saelib.report._outlines import across_date_line, anticlockwise, as_geojson
+from saelib.report._outlines import across_date_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +74,7 @@ def plot_map(
         table = table.to_frame(column)
     column = "estimate" if column is None else column
     values = pd.Series(table_column(table, column), index=[id_text(area) for area in table.index])
-    shapes = across_date_line(_shapes(_features(as_geojson(geojson, key, layer)), key))
+    shapes = across_date_line(read_outlines(geojson, key, layer))
     ax = draw_choropleth(
         shapes,
         values,
@@ -94,62 +92,3 @@ def plot_map(
         latitude = (points[:, 1].min() + points[:, 1].max()) / 2
         ax.set_aspect(1 / np.cos(np.radians(min(abs(latitude), 80))))
     return ax
-
-
-def _features(source: Any) -> list[Any]:
-    if isinstance(source, str | os.PathLike):
-        try:
-            source = json.loads(Path(source).expanduser().read_bytes())
-        except (OSError, ValueError, RecursionError) as error:
-            raise InputError(f"Cannot read {str(source)[:200]!r} as GeoJSON: {error}") from None
-    features = source.get("features") if isinstance(source, Mapping) else None
-    if not isinstance(features, list | tuple) or not features:
-        raise InputError("geojson must be a FeatureCollection with at least one feature.")
-    for number, feature in enumerate(features, 1):
-        if not isinstance(feature, Mapping) or not isinstance(
-            feature.get("properties") or {}, Mapping
-        ):
-            raise InputError(f"Entry {number} of the GeoJSON is not a feature.")
-    return list(features)
-
-
-def _shapes(features: list[Any], key: str | None) -> dict[Hashable, list[Array]]:
-    """Features that share an id are parts of one area."""
-    shapes: dict[Hashable, list[Array]] = {}
-    for number, feature in enumerate(features, 1):
-        if feature.get("geometry", ...) is None:  # GeoJSON allows a feature with no place
-            continue
-        properties = feature.get("properties") or {}
-        area = feature.get("id") if key is None else properties.get(key)
-        if area is None and key is None:
-            raise InputError(
-                f"Feature {number} has no id. Name the property that holds it with key=. "
-                f"Its properties are {listing(properties) or 'empty'}."
-            )
-        if area is None:
-            advice = suggestion(key, properties) if properties and key not in properties else ""
-            raise InputError(f"Feature {number} has no property {key!r}. {advice}".strip())
-        try:
-            shapes.setdefault(id_text(area), []).extend(_rings(feature["geometry"]))
-        except (KeyError, TypeError, ValueError, IndexError):
-            raise InputError(
-                f"The geometry of {named('area', [area])} is not a valid Polygon or MultiPolygon."
-            ) from None
-    return shapes
-
-
-def _rings(geometry: Any) -> list[Array]:
-    """Outer rings anticlockwise and holes clockwise, however the file has them."""
-    if geometry["type"] == "GeometryCollection":
-        rings = [ring for part in geometry["geometries"] for ring in _rings(part)]
-    else:
-        coordinates, rings = geometry["coordinates"], []
-        for polygon in {"Polygon": [coordinates], "MultiPolygon": coordinates}[geometry["type"]]:
-            for k, positions in enumerate(polygon):
-                ring = np.array([(p[0], p[1]) for p in positions], dtype=float)
-                if len(ring) < 3 or not np.isfinite(ring).all():
-                    raise ValueError("not a ring")
-                rings.append(ring if anticlockwise(ring) == (k == 0) else ring[::-1])
-    if not rings:
-        raise ValueError("no rings")
-    return rings

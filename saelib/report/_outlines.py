@@ -1,58 +1,9 @@
-"""Outlines from a GeoDataFrame or a GIS file, and maps that cross the 180th meridian."""
-
-import os
-from collections.abc import Hashable
-from pathlib import Path
-from typing import Any
+"""Maps that cross the 180th meridian."""
 
 import numpy as np
 
-from saelib._errors import InputError, check_choice, listing
+from saelib._files import Rings, anticlockwise
 from saelib._numerics import Array
-
-Rings = dict[Hashable, list[Array]]
-_GIS_FILES = (".shp", ".gpkg", ".zip")
-
-
-def as_geojson(source: Any, key: str | None, layer: str | None) -> Any:
-    """A GeoDataFrame or a GIS file as a FeatureCollection. Anything else is passed on."""
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _GIS_FILES:
-        source = _read(Path(source).expanduser(), key, layer)
-    elif layer is not None:
-        raise InputError("layer= applies only to the path of a GeoPackage or a zipped shapefile.")
-    if key is not None and hasattr(source, "columns") and key in source.index.names:
-        source = source.reset_index(drop=key in source.columns)
-    return getattr(source, "__geo_interface__", source)
-
-
-def _read(path: Path, key: str | None, layer: str | None) -> Any:
-    try:
-        import geopandas
-    except ImportError:
-        raise InputError(
-            f"Reading {path.name} needs GeoPandas. Install it with: pip install geopandas"
-        ) from None
-    if not path.is_file():
-        raise InputError(f"There is no file {str(path)!r}.")
-    try:
-        layers = geopandas.list_layers(path).dropna(subset="geometry_type")["name"].tolist()
-        if layer is None and len(layers) != 1:
-            raise InputError(
-                f"{path.name} has {len(layers)} layers with outlines ({listing(layers)}). "
-                "Choose one with layer=."
-            )
-        check_choice("layer", layer or layers[0], layers)
-        frame = geopandas.read_file(path, layer=layer or layers[0])
-    except (OSError, RuntimeError) as error:
-        raise InputError(
-            f"Cannot read {str(path)!r}: {error} A shapefile needs its .shx and .dbf files too."
-        ) from error
-    if key is None:  # the rows of a file have only numbers, which might match ids by chance
-        raise InputError(
-            f"Name the column of {path.name} that holds the area ids with key=. Its columns are "
-            f"{listing(frame.columns.drop(frame.geometry.name))}."
-        )
-    return frame
 
 
 def across_date_line(shapes: Rings) -> Rings:
@@ -85,8 +36,3 @@ def _unbroken(ring: Array) -> Array:
         return ring
     moved = np.column_stack([x + 360 * (x.min() < -180), ring[:, 1]])
     return moved if anticlockwise(moved) == anticlockwise(ring) else moved[::-1]
-
-
-def anticlockwise(ring: Array) -> bool:
-    x, y = (ring - ring[0]).T
-    return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
