@@ -56,6 +56,7 @@ parts:
       - file: docs/glossary
       - file: docs/teaching
       - file: docs/survey
+      - file: docs/direct
       - file: docs/inputs
       - file: docs/options
       - file: docs/counts

@@ -33,6 +33,12 @@ class Design:
     def lonely(self) -> Mask:
         return (self.size == 1) & (self.unsampled > 0)
 
+    def reordered(self, order: Rows) -> "Design":
+        """For the rows in this order, with clusters and strata numbered as they then appear."""
+        cluster, old = pd.factorize(self.cluster[order])
+        stratum, kept = pd.factorize(self.stratum[old])
+        return Design(cluster, stratum, self.size[kept], self.unsampled[kept])
+
     def touches(self, area: Rows, strata: Mask) -> Mask:
         """Whether each area has a row in one of these strata."""
         return sums(area, strata[self.stratum[self.cluster]]) > 0
@@ -55,6 +61,33 @@ class Design:
         squares = sums(part, (total - mean[part]) ** 2) + (k - np.bincount(part)) * mean**2
         spread = np.where(k == 1, adjust * mean**2, squares * k / np.maximum(k - 1, 1))
         return sums(part_area, self.unsampled[part_stratum] * spread)
+
+    def covariance(self, area: Rows, z: Array, shared: Array, adjust: bool) -> Array:
+        """The covariance of each area's total of z with the whole sample's total of `shared`."""
+        total, k = sums(self.cluster, shared), self.size[self.stratum]
+        centred = total - sums(self.stratum, total)[self.stratum] / k
+        spread = np.where(k == 1, adjust * total, centred * k / np.maximum(k - 1, 1))
+        return sums(area, z * (self.unsampled[self.stratum] * spread)[self.cluster])
+
+    def averaging(self, area: Rows) -> Array:
+        """The factor that gives each lonely stratum the mean variance of the area's other ones."""
+        _, part_area, part_stratum = pairs(area, self.stratum[self.cluster])
+        others = sums(part_area, ~self.lonely[part_stratum])
+        return np.bincount(part_area) / np.maximum(others, 1)
+
+    def resample(self, rng: np.random.Generator, adjust: bool) -> Array:
+        """Each row's relative change of weight in the rescaled bootstrap of Rao, Wu and Yue.
+
+        It draws k − 1 of a stratum's k clusters. A total then has the variance of `variance`.
+        """
+        k, clusters = self.size[self.stratum], len(self.stratum)
+        members = np.argsort(self.stratum, kind="stable")
+        first = (np.cumsum(self.size) - self.size).astype(np.intp)
+        strata = np.repeat(np.arange(len(self.size)), self.size.astype(np.intp) - 1)
+        drawn = members[first[strata] + rng.integers(self.size[strata].astype(np.intp))]
+        change = np.bincount(drawn, minlength=clusters) * k / np.maximum(k - 1, 1) - 1
+        change[k == 1] = adjust * rng.choice([-1.0, 1.0], int((k == 1).sum()))
+        return (np.sqrt(self.unsampled)[self.stratum] * change)[self.cluster]
 
 
 def read_design(
@@ -90,6 +123,23 @@ def read_design(
             f"estimated: {listing(names[design.lonely])}. Merge each with a similar stratum, or "
             "pass lonely_stratum='adjust' (cautious) or 'certainty' (it was certain to be drawn)."
         )
+    return design
+
+
+def second_stage(table: Table, first: Design, cluster_size: Hashable, lonely: str) -> Design:
+    """The sampling of units within clusters, which is a stratified design of its own."""
+    given, size = table.numbers(cluster_size), np.bincount(first.cluster).astype(float)
+    table.refuse(np.isnan(given), cluster_size, "is missing")
+    whole = given[np.unique(first.cluster, return_index=True)[1]]
+    advice = "Give the number of units in the cluster's population."
+    table.refuse(given != whole[first.cluster], cluster_size, "varies within a cluster", advice)
+    table.refuse(given < size[first.cluster], cluster_size, "is less than the sample", advice)
+    unsampled = (1 - first.unsampled[first.stratum]) * (1 - size / whole)
+    design = Design(np.arange(len(given)), first.cluster, size, unsampled)
+    if lonely == "raise":
+        fault = "shows a cluster of several units with only one of them sampled"
+        advice = "Its variance cannot be estimated. Pass lonely_stratum='adjust' (cautious)."
+        table.refuse(design.lonely[first.cluster], cluster_size, fault, advice)
     return design
 
 
