@@ -39,7 +39,7 @@ def aggregate(
     ----------
     fit
         Any fit, or the result of its `draws`. From draws alone, the estimate is their mean, and
-        the columns about the direct estimates are empty.
+        the columns about the sample are empty or False.
     weights
         The population of each area, as a Series indexed by area id.
     by
@@ -88,7 +88,7 @@ def aggregate(
     )
     estimate = summed.totals(estimate)
     lower, upper = np.quantile(summed.totals(values), [(1 - level) / 2, (1 + level) / 2], axis=0)
-    result = estimate_table(
+    return estimate_table(
         regions.labels,
         direct=summed.totals(direct),
         direct_se=np.sqrt(replace(summed, w=summed.w**2).totals(se**2)),
@@ -100,7 +100,6 @@ def aggregate(
         sampled=shares.totals(table["sampled"].to_numpy(dtype=float)) > 0,
         notes=_notes(table, regions),
     )
-    return result.drop(columns="sampled") if isinstance(fit, pd.DataFrame) else result
 
 
 def _table_and_draws(

@@ -1,32 +1,32 @@
-"""Moving estimates so that they agree with a published figure.
-
-Each method adds aᵢ(T − Σwθ̂)/Σwa to θ̂ᵢ, which makes Σwθ̂ equal T. The aᵢ are θ̂ᵢ (ratio),
-1 (difference) or wᵢ·mseᵢ, which gives the least Σ change²/mse. An exact area has aᵢ = 0.
-"""
+"""Moving estimates so that they agree with a published figure."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice, named, warn
-from saelib._frames import as_numbers, by_area, refuse_areas, table_column
-from saelib._numerics import Array, Rows
+from saelib._frames import refuse_areas, table_column
+from saelib._numerics import Array, Mask
+from saelib.analysis._draws import draw_values, scaled_errors
+from saelib.analysis._regions import or_column, read_weights
+from saelib.analysis._targets import Adjuster, read_levels, warn_if_far
 
-_LARGE = 0.25
+_EXTRA_WEIGHT = "The target would cover them too. Estimate them, or leave them out of both."
 
 
 def benchmark(
     table: pd.DataFrame,
     *,
     weights: Hashable | pd.Series | Mapping[Any, float],
-    target: float | pd.Series | Mapping[Any, float],
+    target: float | pd.Series | Mapping[Any, float] | list[Any],
     method: str = "ratio",
-    by: Hashable | pd.Series | Mapping[Any, Any] | None = None,
+    by: Hashable | pd.Series | Mapping[Any, Any] | list[Any] | None = None,
     total: bool = False,
     bounds: tuple[float | None, float | None] | None = None,
+    target_se: float | pd.Series | Mapping[Any, float] | list[Any] | None = None,
+    draws: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Adjust the estimates so that their weighted mean is the target, overall or by region.
 
@@ -48,11 +48,20 @@ def benchmark(
         and ``"mse"`` moves each area in proportion to its weight times its MSE.
     by
         Each area's region: a Series indexed by area id, or the name of a column of the table.
+        For nested levels, `by` and `target` are lists with an item for each level, and None in
+        `by` stands for the whole country. The targets of each level are first adjusted to the
+        level above, by the same method, so the highest level is always met.
     total
         The target is the sum Σ weight × estimate, such as a number of people.
     bounds
         The possible values, such as ``(0, 1)`` or ``(0, None)``. Intervals are cut there, and
         an estimate that would cross them is an error.
+    target_se
+        The standard error of a target from another source, whose error is independent of the
+        estimates. They then move only part of the way, and their MSEs and intervals allow for
+        the new information. Leave it out for a target from the same survey.
+    draws
+        The result of `fit.draws`, which `target_se` needs for the correlations between areas.
 
     Examples
     --------
@@ -65,36 +74,38 @@ def benchmark(
     refuse_areas(~np.isfinite(estimate), areas, "Column 'estimate' is not a finite number")
     if "reliability" in table.columns:
         raise InputError("Benchmarking changes the CVs. Benchmark first, then flag reliability.")
-    mse = table_column(table, "mse", needed=method == "mse")
+    mse = table_column(table, "mse", needed=method == "mse" or draws is not None)
     direct, se, lower, upper = (
         table_column(table, name, needed=False)
         for name in ("direct", "direct_se", "lower", "upper")
     )
     exact = (mse == 0) | (np.isnan(mse) & (se == 0) & (estimate == direct))
-    codes, goal = _regions(table, by, target)
-    w = _weights(_or_column(table, weights, "weights"), areas)
-    size = np.bincount(codes, w)[codes]
-    refuse_areas(size == 0, areas, "The weights sum to zero")
-    w, goal = w / size, goal / size if total else goal
+    w = read_weights(or_column(table, weights, "weights"), areas, _EXTRA_WEIGHT)
+    levels = read_levels(table, w, by, target, target_se, total)
+    if (target_se is None) != (draws is None):
+        raise InputError(
+            "target_se= and draws=fit.draws() go together, because the weight of the target "
+            "depends on the correlations between areas. For a target without error, give neither."
+        )
 
     if method == "ratio":
         advice = "Use method='difference'."
         refuse_areas(estimate < 0, areas, "A ratio cannot adjust the negative estimate", advice)
-    if method == "mse":
+    if method == "mse" or draws is not None:
         refuse_areas(~np.isfinite(mse) & ~exact, areas, "Column 'mse' is not a finite number")
-    shares = {"ratio": estimate, "difference": np.ones_like(w), "mse": w * mse}
-    share = np.where(exact, 0.0, shares[method])
-    current, room, scale = (
-        np.bincount(codes, w * values)[codes] for values in (estimate, share, np.abs(estimate))
-    )
-    gap = goal - current
-    stuck = (room == 0) & (np.abs(gap) > 1e-12 * scale)
-    refuse_areas(stuck, areas, "The target cannot be met: no estimate with any weight can move")
-    change = share * gap / np.where(room == 0, np.inf, room)
+    adjuster = Adjuster(method, estimate, mse, exact, areas)
+    if draws is None:
+        change = adjuster.to_exact_targets(levels)
+        lower, upper = lower + np.minimum(change, 0), upper + np.maximum(change, 0)
+        mse = mse + change**2
+    else:
+        change, after = adjuster.to_uncertain_targets(levels, _errors(draws, areas, mse, exact))
+        ratio = np.sqrt(np.divide(after, mse, out=np.ones_like(mse), where=mse > 0))
+        lower, upper = (estimate + change + ratio * (end - estimate) for end in (lower, upper))
+        mse = after
     new = estimate + change
     if method == "ratio":
         refuse_areas(new < 0, areas, "The target needs a negative ratio")
-    lower, upper = lower + np.minimum(change, 0), upper + np.maximum(change, 0)
     if bounds is not None:
         low, high = _bounds(bounds)
         fault = f"The benchmarked estimate would lie outside bounds={bounds!r}"
@@ -102,18 +113,9 @@ def benchmark(
             (new < low) | (new > high), areas, fault, "Check the target, or try another method."
         )
         lower, upper = np.clip(lower, low, high), np.clip(upper, low, high)
-    if (large := np.abs(gap) > _LARGE * scale).any():
-        first, unit = np.argmax(large), size if total else np.ones_like(size)
-        warn(
-            f"The target {(goal * unit)[first]:.6g} is far from the estimates' weighted "
-            f"{'sum' if total else 'mean'}, {(current * unit)[first]:.6g}, in "
-            f"{named('area', areas[large])}. Check its unit: it is a mean or rate by default, "
-            "and a sum with total=True."
-        )
-    elif bounds is None:
+    if not warn_if_far(levels, estimate, areas, total) and bounds is None:
         _warn_of_range(table, new, lower, upper)
 
-    mse = mse + change**2
     with np.errstate(divide="ignore", invalid="ignore"):
         cv = np.where(mse == 0, 0.0, np.sqrt(mse) / np.abs(new))
     columns = {"estimate": new, "mse": mse, "cv": cv, "lower": lower, "upper": upper}
@@ -125,47 +127,10 @@ def benchmark(
     return table.assign(**{k: v for k, v in columns.items() if k in table.columns}, note=note)
 
 
-def _or_column(table: pd.DataFrame, given: Any, option: str) -> Any:
-    if not isinstance(given, Hashable):
-        return given
-    if given not in table.columns:
-        raise InputError(
-            f"The table has no column {given!r}. Give {option}= a Series indexed by area."
-        )
-    return table[given]
-
-
-def _weights(weights: Any, areas: pd.Index) -> Array:
-    w = as_numbers(by_area(weights, areas, "weights"))
-    refuse_areas(~np.isfinite(w) | (w < 0), areas, "weights is negative or not a finite number")
-    given = pd.Series(weights)
-    extra = ~given.index.isin(areas) & (as_numbers(given) != 0)
-    advice = "The target would cover them too. Estimate them, or leave them out of both."
-    refuse_areas(extra, given.index, "There is a weight but no estimate", advice)
-    return w
-
-
-def _regions(table: pd.DataFrame, by: Any, target: Any) -> tuple[Rows, Array]:
-    """The number and the target of each area's region."""
-    if by is None:
-        if not _is_number(target):
-            raise InputError("target must be one finite number. For targets by region, give by=.")
-        return np.zeros(len(table), dtype=np.intp), np.full(len(table), float(target))
-    codes, found = pd.factorize(by_area(_or_column(table, by, "by"), table.index, "by"))
-    if not isinstance(target, Mapping | pd.Series):
-        raise InputError("With by=, target must map each region to its own target.")
-    goals, regions = dict(target.items()), set(found)
-    if len(goals) < len(target):
-        raise InputError("target names a region more than once.")
-    if missing := [region for region in found if not _is_number(goals.get(region))]:
-        raise InputError(f"target has no finite number for {named('region', missing)}.")
-    if unused := [region for region in goals if region not in regions]:
-        raise InputError(f"There is a target but no area in {named('region', unused)}.")
-    return codes, np.array([goals[region] for region in found], dtype=float)[codes]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
+def _errors(draws: pd.DataFrame, areas: pd.Index, mse: Array, exact: Mask) -> Array:
+    values = draw_values(draws, 0.99)
+    refuse_areas(~areas.isin(draws.columns), areas, "draws has no column")
+    return scaled_errors(values[:, draws.columns.get_indexer(areas)], np.where(exact, 0, mse))
 
 
 def _bounds(bounds: Any) -> tuple[float, float]:

@@ -92,7 +92,7 @@ def by_region(values: Any, regions: Regions, option: str, *, shared: bool) -> Ar
     if shared and _is_number(values):
         return np.full(len(regions.labels), float(values))
     if not isinstance(values, Mapping | pd.Series):
-        raise InputError(f"{option} must map each region to its own number.")
+        raise InputError(f"With by=, {option} must map each region to its own number.")
     given, labels = dict(values.items()), set(regions.labels)
     if len(given) < len(values):
         raise InputError(f"{option} names a region more than once.")

@@ -78,25 +78,25 @@ class TrialResult:
         worst = _worst_tenth(covered)
         return Simulated.stack(
             {
-                "bias": 100 * _ratio(error, truth),
-                "MSE ratio": _ratio(error**2, direct_error**2),
-                "coverage": 100 * _ratio(covered, everywhere),
-                "worst tenth": 100 * _ratio(covered * worst, worst),
-                "coverage if reliable": 100 * _ratio(covered * reliable, reliable),
-                "reliable": 100 * _ratio(reliable, everywhere),
+                "bias": 100 * ratio(error, truth),
+                "MSE ratio": ratio(error**2, direct_error**2),
+                "coverage": 100 * ratio(covered, everywhere),
+                "worst tenth": 100 * ratio(covered * worst, worst),
+                "coverage if reliable": 100 * ratio(covered * reliable, reliable),
+                "reliable": 100 * ratio(reliable, everywhere),
                 "warned": self.warned(name),
                 "failed": 100 * Simulated.mean(~worked),
             }
         )
 
 
-def _ratio(top: Array | Mask, bottom: Array | Mask) -> Simulated:
+def ratio(top: Array | Mask, bottom: Array | Mask) -> Simulated:
     """One total over another, with the delta method's error. It needs two samples that count."""
     a, b = top.sum(axis=1), bottom.sum(axis=1)
     if np.isnan(a).any() or np.count_nonzero(b) < 2 or b.sum() == 0:
         return Simulated(np.nan, np.nan, len(a))
-    ratio = a.sum() / b.sum()
-    return Simulated(ratio, Simulated.mean((a - ratio * b) / b.mean()).se, len(a))
+    value = a.sum() / b.sum()
+    return Simulated(value, Simulated.mean((a - value * b) / b.mean()).se, len(a))
 
 
 def _reliable(cv: Array) -> Mask:
