@@ -84,7 +84,7 @@ def test_a_sheet_by_name_or_number(run, data, sheet):
 def test_a_rerun_replaces_its_output(run):
     Path("out.xlsx").write_text("earlier")
     assert run("--se s -o out.xlsx --cv-limits 0.1 0.2")[:2] == (0, "")
-    assert pd.read_excel("out.xlsx").shape == (30, 12)
+    assert pd.read_excel("out.xlsx", engine="openpyxl").shape == (30, 12)
 
 
 @pytest.mark.parametrize(

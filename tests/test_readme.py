@@ -7,8 +7,12 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 def test_the_example_runs(capsys):
     (example,) = re.findall(r"```python\n(.*?)```", README, flags=re.DOTALL)
-    exec(example, {})
-    assert "0.01855" in capsys.readouterr().out
+    names = {}
+    exec(example, names)
+    assert "Gamma model" in capsys.readouterr().out
+    table, truth = names["fit"].predict(), names["swiss"].groupby("canton")["building_area"].mean()
+    errors = table[["estimate", "direct"]].div(truth, axis=0).sub(1).abs().mean()
+    assert errors["estimate"] < errors["direct"]
 
 
 def test_links_lead_to_files_and_reach_every_look_up_page():

@@ -94,7 +94,7 @@ def test_a_census_file_that_changes_makes_blocks_stale(tmp_path):
     census["y"] = census["area"] + np.sin(np.arange(60))
     fit, path = saelib.nested_error("y ~ x", census.head(30), area="area"), tmp_path / "census.csv"
     with settings(checkpoints=tmp_path / "cache"):
-        for stretch in (1, 50):
+        for stretch in (0.5, 0.4):
             census.assign(x=stretch * census["x"]).to_csv(path)
             cached = fit.predict(path, mse="bootstrap", n_boot=10, rng=0)
     pd.testing.assert_frame_equal(cached, fit.predict(path, mse="bootstrap", n_boot=10, rng=0))

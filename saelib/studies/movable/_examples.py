@@ -1,5 +1,6 @@
 """The book's two figures with sliders: shrinkage, and the dual power transformation."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from saelib import datasets
+from saelib._errors import SaeWarning
 from saelib._inference import description_of
 from saelib._numerics import Array
 from saelib.area import FayHerriotFit, fay_herriot, gls
@@ -95,7 +97,10 @@ def education_fit(data: pd.DataFrame, lam: float | None = None) -> FayHerriotFit
 def dual_power_figure() -> MovableFigure:
     """The dual power curve and the model for spending on education, refitted as λ varies."""
     data = education_data()
-    best, fits = education_fit(data), [education_fit(data, float(lam)) for lam in LAMBDAS]
+    with warnings.catch_warnings():
+        # The slider visits poor values of λ on purpose, and the lesson discusses their bias.
+        warnings.filterwarnings("ignore", "The estimates may have a bias", SaeWarning)
+        best, fits = education_fit(data), [education_fit(data, float(lam)) for lam in LAMBDAS]
     percent = 100 * np.exp(data["w"].to_numpy())
     drop = np.array([fit.loglik for fit in fits]) - best.loglik
     return MovableFigure(

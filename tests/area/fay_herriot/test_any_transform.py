@@ -160,6 +160,10 @@ def test_box_cox_beyond_its_range(lam):
         table = model.predict(n_boot=30, rng=0)
     assert "no inverse" in table.loc[0, "note"]
     values = table[["lower", "estimate", "upper"]]
+    if lam < 0:  # every replicate lands on the ceiling, and an MSE of zero would be false
+        assert "MSE came out as zero" in table.loc[0, "note"]
+        assert table.loc[0, ["mse", "lower", "upper"]].isna().all()
+        values = values.fillna({"lower": {0: 0}, "upper": {0: 0}})
     assert ((values >= 0) & (values <= model.transform.ceiling * (1 + 1e-9))).all(axis=None)
 
 

@@ -138,6 +138,7 @@ def test_the_models_scale(areas):
 
 def test_an_estimate_that_overflows_is_refused(areas):
     areas.loc[23, "x"] = 1e5
-    model = saelib.fay_herriot("y ~ x", areas, area="id", variance="v", transform="log")
+    with pytest.warns(saelib.SaeWarning, match=r"far outside.*'a23'"):
+        model = saelib.fay_herriot("y ~ x", areas, area="id", variance="v", transform="log")
     with pytest.raises(saelib.InputError, match=r"no finite estimate.*'a23'"):
         model.predict()
