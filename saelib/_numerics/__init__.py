@@ -1,6 +1,6 @@
 """Searches, quadrature and linear algebra on plain arrays. Nothing here knows of pandas."""
 
-from saelib._numerics.arrays import BLOCK_CELLS, Array, Mask, Rows, chunks, row_dot, take
+from saelib._numerics.arrays import BLOCK_CELLS, Array, Mask, Rows, chunks, row_dot, row_sum, take
 from saelib._numerics.dispersion import pooling_scale, power_of_mean
 from saelib._numerics.exponentials import exponential_sum_mean
 from saelib._numerics.interpolation import Span, interpolate
@@ -39,6 +39,7 @@ __all__ = [
     "pooling_scale",
     "power_of_mean",
     "row_dot",
+    "row_sum",
     "take",
     "trace_of_product",
     "unexplained_variance",

@@ -22,6 +22,8 @@ def invert(G: Array) -> Array:
     elimination, which needs no pivoting here, on all of them together.
     """
     count, p = G.shape[:2]
+    if p == 1:
+        return 1 / np.where(G > 0, G, np.nan)
     if count < 16 * p or p > 4:
         try:
             return np.asarray(np.linalg.inv(G), dtype=float)

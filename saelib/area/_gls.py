@@ -66,7 +66,7 @@ class Design:
         return np.linalg.inv(self.basis @ self.basis.T) @ self.basis
 
     def ols_residuals(self, z: Array) -> Array:
-        return z - (z @ self.hat.T) @ self.basis
+        return z - np.dot(z @ self.hat.T, self.basis)
 
 
 @dataclass(frozen=True)
@@ -89,4 +89,4 @@ class Regression:
 def gls(design: Design, z: Array, w: Array) -> Regression:
     Q = invert(design.gram(w))
     coef = row_dot(Q, ((w * z) @ design.basis.T)[:, None, :])
-    return Regression(w, Q, coef, z - coef @ design.basis)
+    return Regression(w, Q, coef, z - np.dot(coef, design.basis))

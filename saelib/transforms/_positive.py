@@ -125,11 +125,16 @@ class DualPower(_ShiftedPower):
         if name == "shift":
             return super().sensitivity(y, name)
         log, lam = self._log(y), pieces.nonzero(self.lam)
-        u = lam * log
-        u2, tanh = u * u, np.tanh(u)
-        series = 1 / 3 + u2 * (1 / 30 + u2 / 840)
-        shape = np.divide(np.cosh(u) * (u - tanh), u2 * u, out=series, where=u2 > 1e-3)
-        return log * log * log * shape / 2, log * tanh / (2 * lam)
+        size = np.abs(log)
+        u = lam * size
+        u2, grown = u * u, np.expm1(u)  # one exponential gives both sinh and cosh
+        sinh = (grown + grown / (grown + 1)) / 2
+        cosh = grown + 1 - sinh
+        shape = (u * cosh - sinh) / (u2 * u + 1e-300)
+        small = np.flatnonzero(u2 < 1e-3)
+        near = u2.ravel()[small]
+        shape.put(small, 1 / 3 + near * (1 / 30 + near / 840))
+        return log * log * log / 2 * shape, size * sinh / cosh * (0.5 / lam)
 
 
 @dataclass(frozen=True, repr=False)

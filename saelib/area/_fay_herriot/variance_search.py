@@ -17,6 +17,7 @@ from saelib._numerics import (
     highest_peak,
     in_chunks,
     row_dot,
+    row_sum,
     take,
     trace_of_product,
 )
@@ -70,7 +71,7 @@ class _Criterion:
     def score(self, A: Array, rows: Rows) -> tuple[Array, Array]:
         """Twice the derivative of the log objective (times A, if adjusted), and tr W²."""
         fit = self.regress(A, rows)
-        w2, wr, trace = fit.w**2, fit.w * fit.residual, fit.w.sum(axis=1)
+        w2, wr, trace = fit.w**2, fit.w * fit.residual, row_sum(fit.w)
         if self.method.equation == "fh":
             return row_dot(wr, fit.residual) - self.method.degrees(self.design), trace
         score = row_dot(wr, wr) - trace
@@ -83,7 +84,7 @@ class _Criterion:
             T_over_arctan = np.divide(T, np.arctan(T), out=np.ones_like(T), where=T > 0)
             elasticity = row_dot(w2, take(self.D, rows)) / trace * T_over_arctan / (1 + T**2)
             score = A * score + 2 * elasticity / self.design.m
-        return score, w2.sum(axis=1)
+        return score, row_sum(w2)
 
     def slope(self, A: Array, rows: Rows) -> Array:
         """The score, scaled to be nearly Â − A: on a straight line the secant method is quick."""
@@ -133,11 +134,27 @@ class _Criterion:
         positive = s * self.least > self.most**2
         return np.maximum(np.where(positive, 0.99 * (A - self.most), 0), self.floor)
 
+    def single_root(self) -> Array:
+        """A value above which the score has at most one root.
+
+        The Fay–Herriot equation falls everywhere. For ML and REML, the score's derivative at a
+        root is at most (max w − 2 min w) Σw²r², which is negative once A + max D < 2 (A + min D).
+        """
+        if self.method.equation == "fh":
+            return np.zeros_like(self.rss)
+        is_plain = not self.method.factor and self.method.restriction in (0, 1)
+        return self.most - 2 * self.least if is_plain else np.full_like(self.rss, np.inf)
+
     def maximum(self) -> Array:
         lower, upper = self.lower(), self.upper()
         origin = lower + self.least
-        t, rows = even_grid(np.zeros_like(lower), np.log1p((upper - lower) / origin), _STEP)
+        end = np.log1p((upper - lower) / origin)
+        t, rows = even_grid(np.zeros_like(lower), end, _STEP)
         grid = lower[rows] + origin[rows] * np.expm1(t)
+        # One bracket is enough from the first point at which the score has at most one root left.
+        beyond = np.append(False, (grid >= self.single_root()[rows])[:-1] & (np.diff(rows) == 0))
+        needed = ~beyond | np.append(np.diff(rows) != 0, True)
+        grid, rows = grid[needed], rows[needed]
         slope, height = (in_chunks(f, self.design.m) for f in (self.slope, self.height))
         atol = np.zeros_like(origin) if self.method.factor else 1e-14 * origin
         return highest_peak(slope, height, grid, rows, _RTOL, atol)
