@@ -6,7 +6,14 @@ from saelib._files.marks import GAP, is_mark, is_total
 from saelib._files.outlines import OUTLINE_FILES, Rings, anticlockwise, read_outlines
 from saelib._files.paths import Location, check_output, same_file, write_whole
 from saelib._files.read import read_table
-from saelib._files.write import check_table_path, csv_text, decimals, flatten, write_table
+from saelib._files.write import (
+    check_table_path,
+    csv_text,
+    decimals,
+    flatten,
+    write_sheets,
+    write_table,
+)
 
 __all__ = [
     "CODED",
@@ -33,6 +40,7 @@ __all__ = [
     "read_outlines",
     "read_table",
     "same_file",
+    "write_sheets",
     "write_table",
     "write_whole",
 ]

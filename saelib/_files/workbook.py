@@ -67,6 +67,8 @@ def _choose(
     titles = [page.title for page in pages]
     if not pages:
         raise InputError("The file has no worksheet.")
+    if sheet is None and titles[:4] == ["Estimates", "Model", "Checks", "Run"]:
+        return pages[0], []  # The command wrote this workbook, and the rest is its record.
     if sheet is None:
         visible = [page for page in pages if page.is_visible]
         used = [page for page in visible if any(map(any, page.rows()))] or pages[:1]

@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _FORMULA = re.compile(r"\s*(?:[=@]|[+-].)", re.DOTALL)
 _NUMBER = re.compile(r"\s*[+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
+_WIDEST = 70
 # Columns in the unit of the estimate, which are read side by side.
 _ESTIMATES = ("direct", "direct_se", "estimate", "lower", "upper")
 
@@ -54,6 +56,12 @@ def write_table(table: pd.DataFrame, path: Location, *, overwrite: bool = False)
     frame = flatten(table)
     write = _WRITERS[target.suffix.lower()]
     write_whole(target, lambda draft: write(frame, draft))
+
+
+def write_sheets(sheets: Mapping[str, pd.DataFrame], path: Location) -> None:
+    """Write several tables to one workbook, which replaces any earlier file."""
+    frames = {title: flatten(table) for title, table in sheets.items()}
+    write_whole(check_table_path(path, True), lambda draft: _save(frames, draft))
 
 
 def check_table_path(path: Location, overwrite: bool) -> Path:
@@ -131,31 +139,48 @@ def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font, PatternFill
-    from openpyxl.utils import get_column_letter
+    _save({"Estimates" if "estimate" in frame else "Table": frame}, path)
 
+
+def _save(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
+    from openpyxl import Workbook
+
+    # Every sheet is checked before the first is opened, since openpyxl cannot abandon one.
+    cells = {title: _sheet_columns(frame) for title, frame in frames.items()}
+    book = Workbook(write_only=True)
+    for title, frame in frames.items():
+        _fill(book.create_sheet(title), frame, cells[title])
+    book.save(path)
+
+
+def _sheet_columns(frame: pd.DataFrame) -> list[list[Any]]:
     if len(frame) > _SHEET_ROWS or not 0 < frame.shape[1] <= _SHEET_COLUMNS:
         raise InputError(
             f"A sheet holds up to {_SHEET_ROWS:,} rows and 1 to {_SHEET_COLUMNS:,} columns, and "
             f"the table has {len(frame):,} and {frame.shape[1]:,}. Write CSV or Parquet."
         )
-    columns = [_sheet_column(frame[name]) for name in frame.columns]
+    return [_sheet_column(frame[name]) for name in frame.columns]
+
+
+def _fill(sheet: Any, frame: pd.DataFrame, columns: list[list[Any]]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
+
     formats = [_number_format(frame, name) for name in frame.columns]
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("Estimates" if "estimate" in frame else "Table")
     sheet.freeze_panes = "B2"
     sheet.print_title_rows = "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(frame) + 1}"
     for j, (values, style) in enumerate(zip(columns, formats, strict=True), start=1):
         widest = max(_width(value, style) for value in values)
-        sheet.column_dimensions[get_column_letter(j)].width = min(widest + 4, 70)
+        sheet.column_dimensions[get_column_letter(j)].width = min(widest + 4, _WIDEST)
 
     def cell(value: Any, style: str | None = None) -> Any:
         made = WriteOnlyCell(sheet, value)
         if isinstance(value, str):
             made.data_type, made.number_format = "s", "@"
+            if len(value) > _WIDEST and "note" not in frame:  # a paragraph, as in a diagnosis
+                made.alignment = Alignment(wrap_text=True, vertical="top")
         elif style:
             made.number_format = style
         return made
@@ -168,7 +193,6 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     sheet.append(header)
     for row in zip(*(values[1:] for values in columns), strict=True):
         sheet.append([cell(value, style) for value, style in zip(row, formats, strict=True)])
-    book.save(path)
 
 
 def _sheet_column(column: pd.Series) -> list[Any]:

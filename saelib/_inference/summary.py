@@ -12,6 +12,7 @@ class Summary(str):
     """A fit in words: plain text in a terminal, and tables in Jupyter."""
 
     markup: str
+    choices: Sequence[str] = ()
 
     def __repr__(self) -> str:
         return str(self)
@@ -55,6 +56,7 @@ def with_choices(summary: Summary, choices: Sequence[str], code: str) -> Summary
     items = [textwrap.fill(c, 88, initial_indent="- ", subsequent_indent="  ") for c in choices]
     parts = [summary, "", why, "-" * len(why), *items, "", how, "-" * len(how), code]
     longer = Summary("\n".join(parts))
+    longer.choices = choices
     longer.markup = (
         f'{summary.markup}<div class="tex2jax_ignore mathjax_ignore"><p><strong>{why}</strong></p>'
         f"<ul>{''.join(f'<li>{html.escape(choice)}</li>' for choice in choices)}</ul>"

@@ -25,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     keywords: Sequence[str] = ()
     try:
         options = _parser().parse_args(argv)
+        options.call = ["saelib", *(sys.argv[1:] if argv is None else argv)]
         keywords = options.keywords
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", saelib.SaeWarning)

@@ -1,8 +1,11 @@
 """What the subcommands share in writing the table and the report."""
 
 import argparse
+import platform
+import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +14,10 @@ import saelib
 from saelib._errors import InputError, check_level
 from saelib._files import check_table_path, csv_text, flatten, same_file
 from saelib._inference import Fit
-from saelib.analysis import cv_limits, flag_reliability
+from saelib.analysis import Diagnostics, cv_limits, diagnose, flag_reliability
 from saelib.cli._messages import Caught, messages
-from saelib.report import check_report_path, write_report
+from saelib.cli._records import Records, without_values
+from saelib.report import Publication, check_report_path, write_report, write_workbook
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -45,23 +49,52 @@ def deliver(
     options: argparse.Namespace,
     settings: Mapping[str, str],
     caught: Caught,
+    records: Records | None = None,
+    check: Callable[[], Diagnostics] | None = None,
 ) -> None:
-    """Write the table and the report. `settings` are the report's record of the run."""
+    """Write the table and the report. `settings` are their record of the run.
+
+    `records` says what to keep out of a workbook and a report, if the input was a survey's
+    records. `check` takes the place of ``diagnose(fit, table)``.
+    """
     if options.cv_limits:
         table = flag_reliability(table, options.cv_limits)
-    if options.output is not None:
+    is_workbook = str(options.output).lower().endswith(".xlsx")
+    if options.output is not None and not is_workbook:
         saelib.write_table(table, options.output, overwrite=True)
-    if options.report is not None:
-        write_report(
+    if is_workbook or options.report is not None:
+        checks: Diagnostics | str
+        try:
+            checks = check() if check else diagnose(fit, table)
+        except InputError as error:
+            checks = f"Not available. {error}"
+        level = {"Level of the intervals": f"{100 * options.level:g}%"}
+        shown = caught if records is None else records.warnings(caught)
+        publication = Publication(
             fit,
-            table,
-            options.report,
-            settings={**settings, "Level of the intervals": f"{100 * options.level:g}%"},
-            remarks=messages(caught, options.keywords),
-            limits=options.cv_limits,
+            table if records is None else records.withheld(table),
+            checks,
+            {**_record(options), **settings, **level},
+            messages(shown, options.keywords),
+            str if records is None else without_values,
         )
+        if is_workbook:
+            write_workbook(publication, options.output)
+        if options.report is not None:
+            write_report(publication, options.report, limits=options.cv_limits)
     if options.output is None:
         _print(csv_text(flatten(table)))
+
+
+def _record(options: argparse.Namespace) -> dict[str, str]:
+    """What it takes to make the same table again."""
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    return {
+        "Call": shlex.join(options.call),
+        "Seed": str(getattr(options, "seed", "none, because this command simulates nothing")),
+        "Version": f"saelib {saelib.__version__}",
+        "Run with": f"Python {platform.python_version()}, {libraries}",
+    }
 
 
 def _print(text: str) -> None:

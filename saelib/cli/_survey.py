@@ -8,6 +8,7 @@ import saelib
 from saelib.cli._input import CAUTION, READER, add_reader_flags, formula_columns, read
 from saelib.cli._messages import Caught, flag
 from saelib.cli._output import add_output_flags, check_outputs, deliver
+from saelib.cli._records import Records, sampled_units
 from saelib.survey import OUTCOMES
 
 _DESIGN = {
@@ -48,10 +49,12 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     response, *terms = formula_columns(options.formula)
     ids = [options.area, options.strata, options.cluster]
     sample = read(options.sample, options, ids, [response, options.weights, options.stratum_size])
+    quoting = list(caught)
     covariates = read(options.covariates, options, [options.area], [*terms, options.size])
     design = {name: getattr(options, name) for name in _DESIGN}
     fit = saelib.from_survey(
         options.formula, sample, covariates, area=options.area, outcome=options.outcome, **design
     )
     settings = {"Sample": Path(options.sample).name, "Covariates": Path(options.covariates).name}
-    deliver(fit, fit.predict(level=options.level), options, settings, caught)
+    records = Records(sampled_units(sample, [options.area], options.weights), quoting)
+    deliver(fit, fit.predict(level=options.level), options, settings, caught, records)

@@ -14,6 +14,7 @@ from saelib.report._plots import (
     plot_profile,
     plot_residuals,
 )
+from saelib.report._publication import Publication as Publication, write_workbook as write_workbook
 from saelib.report._style import COLORS, use_book_style
 from saelib.report._warnings import shown_warnings
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -14,8 +14,8 @@ import pandas as pd
 from saelib._errors import InputError
 from saelib._files import Location, check_output, decimals, flatten, write_whole
 from saelib._inference import Fit, description_of
-from saelib.analysis import diagnose
 from saelib.report import _plots as plots
+from saelib.report._publication import Publication
 from saelib.report._style import use_book_style
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -51,30 +51,26 @@ def check_report_path(path: Location) -> Path:
 
 
 def write_report(
-    fit: Fit,
-    table: pd.DataFrame,
-    path: Location,
-    *,
-    settings: Mapping[str, str],
-    remarks: Sequence[str],
-    limits: Sequence[float] | None,
+    publication: Publication, path: Location, *, limits: Sequence[float] | None
 ) -> None:
     """Write a page that needs no other file and no network, and holds no script.
 
-    `table` is the result of ``fit.predict``. `settings` records how it was made, and `remarks`
-    are warnings to show at the top. `limits` are drawn in the plot of CVs.
+    `limits` are drawn in the plot of CVs.
     """
     target = check_report_path(path)
+    fit, table, checks = publication.fit, publication.table, publication.checks
     summary: Any = fit.summary()
     facts = "".join(
         f'<tr><th>{escape(name)}</th><td class="text">{escape(value)}</td></tr>'
-        for name, value in settings.items()
+        for name, value in publication.settings.items()
     )
-    items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
+    items = "".join(f"<li>{escape(remark)}</li>" for remark in publication.remarks)
+    found = f"<p>{escape(checks)}</p>" if isinstance(checks, str) else checks._repr_html_()
     sections = {
-        "Warnings": items and f"<ul>{items}</ul>",
-        "Model": summary._repr_html_() + f"<table>{facts}</table>",
-        "Diagnostics": _diagnostics(fit, table),
+        "Warnings": items and publication.redact(f"<ul>{items}</ul>"),
+        "Model": publication.redact(summary._repr_html_()),
+        "Run": f"<table>{facts}</table>",
+        "Diagnostics": publication.redact(found),
         "Plots": "".join(_figures(fit, table, limits)),
         "Estimates": _KEY + _estimates(flatten(table)),
     }
@@ -95,24 +91,19 @@ def write_report(
     write_whole(target, lambda draft: draft.write_bytes(page.encode(errors="replace")))
 
 
-def _diagnostics(fit: Fit, table: pd.DataFrame) -> str:
-    try:
-        return diagnose(fit, table)._repr_html_()
-    except InputError as error:
-        return f"<p>Not available. {escape(str(error))}</p>"
-
-
 def _figures(fit: Fit, table: pd.DataFrame, limits: Sequence[float] | None) -> Iterator[str]:
-    yield _figure(plots.plot_direct_vs_model, table, "Model estimates against direct estimates.")
-    if table["mse"].notna().any():
-        height = plots.intervals_height(len(table))
-        yield _figure(plots.plot_intervals, table, "Each area's estimate and interval.", height)
-        yield _figure(
-            plots.plot_cv,
-            table,
-            "Coefficients of variation, direct and model-based.",
-            limits=limits,
-        )
+    parts = [("", table)]
+    if table.index.nlevels > 1 and "indicator" in table.index.names:
+        groups = table.groupby(level="indicator", sort=False)
+        parts = [(f"{name}: ", part.droplevel("indicator")) for name, part in groups]
+    for name, part in parts:
+        caption = f"{name}Model estimates against direct estimates."
+        yield _figure(plots.plot_direct_vs_model, part, caption)
+        if part["mse"].notna().any():
+            caption = f"{name}Each area's estimate and interval."
+            yield _figure(plots.plot_intervals, part, caption, plots.intervals_height(len(part)))
+            caption = f"{name}Coefficients of variation, direct and model-based."
+            yield _figure(plots.plot_cv, part, caption, limits=limits)
     yield _figure(plots.plot_residuals, fit, "Standardised residuals, on the model's scale.")
     if len(description_of(fit).estimated) == 1:
         yield _figure(plots.plot_profile, fit, "The transformation's profile likelihood.")
@@ -134,7 +125,7 @@ def _figure(
         try:
             plot(subject, ax=figure.subplots(), **options)
         except InputError as error:
-            return f"<p>{caption} Not available. {escape(str(error))}</p>"
+            return f"<p>{escape(caption)} Not available. {escape(str(error))}</p>"
         axes = figure.axes[0]
         crowded = [line for line in axes.lines if len(line.get_path()) > 500]
         for marks in *crowded, *axes.collections:  # so that the size does not grow with the data
@@ -142,7 +133,7 @@ def _figure(
         figure.savefig(image, format="svg", dpi=200, metadata={"Creator": None, "Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     image_tag = f'<img src="{source}" alt="{escape(caption)}">'
-    return f"<figure>{image_tag}<figcaption>{caption}</figcaption></figure>"
+    return f"<figure>{image_tag}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
 def _estimates(frame: pd.DataFrame) -> str:

@@ -1,6 +1,8 @@
 """``saelib survey`` and ``saelib fit --model`` give the tables of the functions behind them."""
 
+import html
 import io
+import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -109,3 +111,49 @@ def test_files_are_written(run, line, words):
 def test_bad_input(run, line, words):
     status, output, error = run(line)
     assert (status, output) == (2, "") and words in error
+
+
+def published(run, line):
+    """The workbook's sheets, all of its text, the report, and what went to standard error."""
+    status, _, errors = run(f"{line} -o out.xlsx --report r.html")
+    assert status == 0, errors
+    sheets = pd.read_excel("out.xlsx", sheet_name=None, engine="openpyxl", dtype={"id": str})
+    text = "".join(sheet.to_csv() for sheet in sheets.values())
+    return sheets, text, Path("r.html").read_text(encoding="utf-8"), errors
+
+
+@pytest.mark.parametrize(
+    ("line", "seed"),
+    [(FIT + "k~x --model poisson --exposure n --seed 4711", "4711"), (SURVEY + "pay~x", "none")],
+)
+def test_outputs_record_the_run(run, line, seed):
+    sheets, _, page, _ = published(run, line)
+    assert list(sheets) == ["Estimates", "Model", "Checks", "Run"]
+    record = sheets["Run"].set_index("item")["value"]
+    assert shlex.split(record["Call"])[: len(line.split()) + 1] == ["saelib", *line.split()]
+    assert record["Seed"].startswith(seed) and record["Version"].endswith(saelib.__version__)
+    assert all(html.escape(record[name]) in page for name in ("Call", "Seed", "Version"))
+    assert "Coefficient of x" in set(sheets["Model"]["item"])
+    assert "outlying areas" in set(sheets["Checks"]["check"])
+    assert len(saelib.read_table("out.xlsx")) == 25  # and no warning about the other sheets
+
+
+@pytest.mark.parametrize("outcome", ["level", "pay", "poor", "crop"])
+def test_survey_needs_no_seed(run, outcome):
+    assert run(f"{SURVEY}{outcome}~x") == run(f"{SURVEY}{outcome}~x")
+
+
+def test_outputs_hold_no_record(run, tables):
+    sample = tables[0].assign(level=lambda d: (1000 + 100 * d["level"]).round(2))
+    extremes = [f"{value:g}" for value in sample["level"].agg(["min", "max"])]
+    sample.loc[50, "level"] = -999
+    Path("s.csv").write_text("Interview with Ada Stone\n\n" + sample.to_csv(index=False))
+    line = SURVEY + "level~x --outcome continuous"
+    sheets, text, page, errors = published(run, line)
+    for secret in "Ada Stone", *extremes:
+        assert secret in errors and secret not in text + page
+    assert "code for a missing value" in text and "can quote records" in page
+    table = sheets["Estimates"].set_index("id")
+    assert list(table.index[table["direct"].isna()]) == ["00", "24"]
+    assert "withheld" in table.at["00", "note"] and table["estimate"].notna().all()
+    assert f"{sample.at[0, 'level']:g}" in run(line)[1]
