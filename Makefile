@@ -84,6 +84,7 @@ bench: env $(PEERS)/.installed
 
 trials: env
 	$(RUN) benchmarks.field_trials
+	$(RUN) benchmarks.joint_trials
 
 $(PEERS)/.installed: benchmarks/peers.txt
 	$(PEER_PYTHON) -m venv "$(PEERS)"

@@ -6,7 +6,16 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability
+from saelib.analysis import (
+    aggregate,
+    benchmark,
+    compare,
+    diagnose,
+    differences,
+    exceedance,
+    flag_reliability,
+    rank,
+)
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
@@ -17,7 +26,7 @@ from saelib.area import (
     link_model,
     poisson_model,
 )
-from saelib.survey import direct, pooled_direct, smooth_variances
+from saelib.survey import composite, direct, pooled_direct, smooth_variances, synthetic
 from saelib.unit import NestedErrorFit, nested_error
 
 __version__ = _version("saelib")
@@ -29,14 +38,18 @@ __all__ = [
     "LinkModelFit",
     "NestedErrorFit",
     "SaeWarning",
+    "aggregate",
     "analysis",
     "area",
     "benchmark",
     "binomial_model",
     "compare",
+    "composite",
     "datasets",
     "diagnose",
+    "differences",
     "direct",
+    "exceedance",
     "fay_herriot",
     "flag_reliability",
     "from_survey",
@@ -45,10 +58,12 @@ __all__ = [
     "nested_error",
     "poisson_model",
     "pooled_direct",
+    "rank",
     "read_table",
     "report",
     "resampling",
     "smooth_variances",
+    "synthetic",
     "transforms",
     "unit",
     "write_table",

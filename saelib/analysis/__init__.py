@@ -1,8 +1,20 @@
 """What is computed from a fit or its table: checks, comparisons, benchmarks and flags."""
 
+from saelib.analysis._aggregate import aggregate
 from saelib.analysis._benchmark import benchmark
 from saelib.analysis._compare import compare
 from saelib.analysis._diagnose import Diagnostics, diagnose
+from saelib.analysis._ranks import differences, exceedance, rank
 from saelib.analysis._reliability import cv_limits as cv_limits, flag_reliability
 
-__all__ = ["Diagnostics", "benchmark", "compare", "diagnose", "flag_reliability"]
+__all__ = [
+    "Diagnostics",
+    "aggregate",
+    "benchmark",
+    "compare",
+    "diagnose",
+    "differences",
+    "exceedance",
+    "flag_reliability",
+    "rank",
+]

@@ -46,8 +46,8 @@ def rank(
     >>> milk = saelib.datasets.load_milk().set_index("small_area")
     >>> fit = saelib.fay_herriot("direct_estimate ~ C(major_area)", milk, se="std_error")
     >>> ranks = rank(fit.draws(1000, rng=1))
-    >>> ranks["rank"].idxmin().item(), ranks.loc[37, "lower"].item()
-    (37, 1)
+    >>> ranks.loc[37, ["rank", "lower"]].tolist()
+    [1, 1]
     """
     from scipy.stats import rankdata  # slow to import
 

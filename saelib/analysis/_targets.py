@@ -123,9 +123,9 @@ class Adjuster:
         for level in reversed(levels):
             regions, codes = level.regions, level.regions.codes
             regional = regions.means(errors)
-            V = np.mean(regional**2, axis=0)
-            movable = V > negligible
-            weight = np.divide(V, V + level.se**2, out=1.0 * (level.se == 0), where=movable)
+            mse = np.mean(regional**2, axis=0)
+            movable = mse > negligible
+            weight = np.divide(mse, mse + level.se**2, out=1.0 * (level.se == 0), where=movable)
             covariance = np.mean(errors * regional[:, codes], axis=0)
             shares = self._shares(estimate, covariance, self.exact | ~movable[codes])
             current, room = regions.means(np.array([estimate, shares]))

@@ -77,9 +77,9 @@ class AreaFit(Fit):
         """Draw plausible values of all the areas together, on the original scale.
 
         The draws include the error in the parameters, which makes the areas correlated. Their
-        mean is the estimate of `predict`, and their quantiles are its interval. Their variance
-        is its MSE: in each area for ``method="hb"`` or without a transformation, and otherwise on
-        average, because that MSE averages over the data that an area could have had.
+        mean is the estimate of `predict`, and their quantiles are close to its interval. Their
+        variance is its MSE. Under a transformation or in `link_model`, that holds only on average
+        over the areas, unless ``method="hb"``: see :ref:`draws`.
 
         Parameters
         ----------

@@ -3,5 +3,6 @@
 from saelib.survey._direct import direct
 from saelib.survey._pooled import OUTCOMES as OUTCOMES, pooled_direct
 from saelib.survey._smoothing import smooth_variances
+from saelib.survey._synthetic import composite, synthetic
 
-__all__ = ["direct", "pooled_direct", "smooth_variances"]
+__all__ = ["composite", "direct", "pooled_direct", "smooth_variances", "synthetic"]

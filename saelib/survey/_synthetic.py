@@ -162,7 +162,9 @@ def _read_sizes(sizes: pd.DataFrame, area: Hashable) -> tuple[Table, pd.Index, A
         raise InputError("sizes needs a column for each group.")
     counts = np.column_stack([table.numbers(name) for name in names])
     for name, count in zip(names, counts.T, strict=True):
-        table.refuse(~(count >= 0), name, "of sizes is missing or negative", "Write 0 for no units.")
+        table.refuse(
+            ~(count >= 0), name, "of sizes is missing or negative", "Write 0 for no units."
+        )
     if (empty := ~counts.any(axis=1)).any():
         raise InputError(f"sizes has no units in {table.where(empty)}. Leave those rows out.")
     return table, names, counts

@@ -22,7 +22,12 @@ def test_ranks_follow_the_closed_form(draws):
     ranks = saelib.rank(draws, top=3)
     expected = 0.5 + stats.norm.cdf(np.subtract.outer(*[MEANS.to_numpy()] * 2) / 2**0.5).sum(axis=1)
     assert_allclose(ranks["mean_rank"], expected, atol=0.02)
-    assert ranks[["rank", "lower", "upper"]].to_numpy().tolist() == [[1, 1, 3], [2, 1, 3], [3, 1, 3], [4, 4, 4]]
+    assert ranks[["rank", "lower", "upper"]].to_numpy().tolist() == [
+        [1, 1, 3],
+        [2, 1, 3],
+        [3, 1, 3],
+        [4, 4, 4],
+    ]
     assert ranks["probability"].tolist() == [1, 1, 1, 0]
     assert saelib.rank(draws, level=0.5).loc["a", "upper"] == 2
     assert saelib.rank(draws, ascending=False)["rank"].tolist() == [4, 3, 2, 1]

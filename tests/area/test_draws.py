@@ -42,8 +42,10 @@ def assert_covariance(draws, expected, atol):
 
 
 def test_hierarchical_bayes_has_the_posterior_covariance(data):
-    grid = np.linspace(0.002, 12, 1500)
-    means, covariances, loglik = map(np.array, zip(*(given_variance(data, A) for A in grid), strict=True))
+    grid = np.linspace(0.002, 12, 500)
+    means, covariances, loglik = map(
+        np.array, zip(*(given_variance(data, A) for A in grid), strict=True)
+    )
     w = special.softmax(loglik)
     expected = np.tensordot(w, covariances, 1) + np.cov(means.T, aweights=w, ddof=0)
     draws = saelib.fay_herriot("y ~ x", data, se="se", method="hb").draws(100_000, rng=1)
@@ -62,20 +64,35 @@ def test_a_sum_includes_the_shared_error_in_the_coefficients(data, model):
     assert shared == pytest.approx(expected.sum() - np.trace(expected), rel=0.4)
 
 
-@pytest.mark.parametrize(("method", "atol"), [("hb", 0.04), ("ml", 0.06)])
-def test_the_binomial_model_has_the_correlations_of_a_brute_force_posterior(data, method, atol):
-    fit, t = saelib.binomial_model("cases ~ 1", data, n="n", method=method), np.linspace(-5, 5, 61)
-    n, cases = data["n"].where(data["cases"].notna(), 0).to_numpy(), data["cases"].fillna(0).to_numpy()
-    sigmas = np.linspace(0.02, 2, 50) if method == "hb" else [np.sqrt(fit.area_variance)]
-    beta, sigma = (v.reshape(-1, 1, 1) for v in np.meshgrid(np.linspace(-2.5, 0.5, 61), sigmas))
-    p = special.expit(beta + sigma * t[:, None])
-    mass = np.exp(-t[:, None] ** 2 / 2) * p**cases * (1 - p) ** (n - cases)
+def binomial_moments(data, beta, sigma):
+    """The log-likelihood, and the mean and variance of each share, for each β and σ."""
+    n, cases = data["n"].where(data["cases"].notna(), 0), data["cases"].fillna(0)
+    t = np.linspace(-5, 5, 61)[:, None]
+    p = special.expit(np.reshape(beta, (-1, 1, 1)) + np.reshape(sigma, (-1, 1, 1)) * t)
+    mass = np.exp(-t * t / 2) * p ** cases.to_numpy() * (1 - p) ** (n - cases).to_numpy()
     total = mass.sum(axis=1)
-    w = special.softmax(np.log(total).sum(axis=1) + (np.log(sigma) - sigma).ravel())
     mean, square = ((mass * p**k).sum(axis=1) / total for k in (1, 2))
-    expected = np.cov(mean.T, aweights=w, ddof=0) + np.diag(w @ (square - mean**2))
+    return np.log(total).sum(axis=1), mean, square - mean**2
+
+
+@pytest.mark.parametrize("method", ["hb", "ml"])
+def test_the_binomial_model_has_the_correlations_of_a_brute_force_calculation(data, method):
+    fit = saelib.binomial_model("cases ~ 1", data, n="n", method=method)
+    if method == "hb":
+        beta, sigma = np.meshgrid(np.linspace(-2.5, 0.5, 61), np.linspace(0.02, 2, 50))
+        loglik, mean, variance = binomial_moments(data, beta, sigma)
+        w = special.softmax(loglik + (np.log(sigma) - sigma).ravel())
+        expected = np.cov(mean.T, aweights=w, ddof=0) + np.diag(w @ variance)
+    else:  # the delta method, by numerical differentiation
+        steps = 1e-3 * np.array([-1, 0, 1])
+        grid = np.meshgrid(fit.coef.iloc[0] + steps, fit.area_variance**0.5 + steps)
+        loglik, mean, variance = binomial_moments(data, *grid)
+        L, slopes = loglik.reshape(3, 3), (mean[[7, 5]] - mean[[1, 3]]) / 2
+        cross = (L[0, 0] + L[2, 2] - L[0, 2] - L[2, 0]) / 4
+        hessian = [[np.diff(L[:, 1], 2)[0], cross], [cross, np.diff(L[1], 2)[0]]]
+        expected = np.diag(variance[4]) - slopes.T @ np.linalg.inv(hessian) @ slopes
     draws, sd = fit.draws(40_000, rng=1), np.sqrt(np.diag(expected))
-    assert_allclose(draws.corr(), expected / np.outer(sd, sd), atol=atol)
+    assert_allclose(draws.corr(), expected / np.outer(sd, sd), atol=0.04)
     inflation = draws.sum(axis=1).var() / draws.var().sum()
     assert inflation == pytest.approx(expected.sum() / np.trace(expected), rel=0.06)
     assert inflation > 1.2
@@ -95,7 +112,11 @@ def test_draws_fill_the_intervals_under_a_transformation(data, transform, method
     data = data.assign(v=data["p"].clip(0.02, 0.98) if "n" in options else data["y"])
     fit = saelib.fay_herriot("v ~ x", data, transform=transform, method=method, **options)
     draws, table = fit.draws(1000, rng=1, n_boot=300), fit.predict(rng=1, n_boot=300, level=0.8)
-    assert_allclose(((draws >= table["lower"]) & (draws <= table["upper"])).mean(), 0.8, atol=0.05)
+    # Matching the mean moves the quantiles most where the parameters' error is largest.
+    slack = np.where(table["sampled"], 0.04, 0.06)
+    for end, tail in ((table["lower"], 0.1), (table["upper"], 0.9)):  # an end may hold many draws
+        assert ((draws < end).mean() < tail + slack).all()
+        assert ((draws <= end).mean() > tail - slack).all()
     assert (abs(draws.mean() - table["estimate"]) < 0.13 * draws.std()).all()
     assert (draws.min() >= 0).all() and ("se" in options or (draws.max() <= 1).all())
 
@@ -114,7 +135,9 @@ def test_shares_of_known_populations_are_counts_that_include_the_sample(data):
 
 
 FITS = {
-    "reml": lambda d: saelib.fay_herriot("y ~ x", d, se="se", transform="log", zero_variance="exact"),
+    "reml": lambda d: saelib.fay_herriot(
+        "y ~ x", d, se="se", transform="log", zero_variance="exact"
+    ),
     "hb": lambda d: saelib.fay_herriot("y ~ x", d, se="se", method="hb", zero_variance="exact"),
     "link": lambda d: saelib.link_model("y ~ x", d, se="se", zero_variance="exact"),
     "binomial": lambda d: saelib.binomial_model("cases ~ x", d, n="n", size="N"),

@@ -7,6 +7,7 @@ and `run_trials` puts the scores of several trials into one table.
 
 from saelib.studies.field_trials._designs import ProportionalToSize, SimpleRandom, TwoStage
 from saelib.studies.field_trials._estimators import ESTIMATORS, direct, recommended, textbook
+from saelib.studies.field_trials._joint import recorded_joint_scores, run_joint_trials
 from saelib.studies.field_trials._population import Population
 from saelib.studies.field_trials._recorded import recorded_scores
 from saelib.studies.field_trials._run import run_trial, run_trials
@@ -25,7 +26,9 @@ __all__ = [
     "TwoStage",
     "direct",
     "recommended",
+    "recorded_joint_scores",
     "recorded_scores",
+    "run_joint_trials",
     "run_trial",
     "run_trials",
     "standard_population",

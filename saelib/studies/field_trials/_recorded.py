@@ -13,7 +13,11 @@ def recorded_scores() -> Simulated:
     >>> recorded_scores().value.loc["swiss/skewed/simple"].index.tolist()
     ['direct', 'textbook', 'from_survey']
     """
-    table = pd.read_csv(Path(__file__).with_name("_scores.csv"), index_col=[0, 1])
+    return read_record(Path(__file__).with_name("_scores.csv"), levels=2)
+
+
+def read_record(path: Path, levels: int) -> Simulated:
+    table = pd.read_csv(path, index_col=list(range(levels)))
     names = [name for name in table if f"{name} se" in table]
     se = table[[f"{name} se" for name in names]].to_numpy()
     return Simulated(table[names], se, int(table["replicates"].iloc[0]))
