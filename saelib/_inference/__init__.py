@@ -7,6 +7,7 @@ from saelib._inference.bootstrap import (
     simulated_values,
     squared_error,
 )
+from saelib._inference.call import Call, refittable
 from saelib._inference.contract import Conditional, NormalModel, Replicates, SecondOrder, Terms
 from saelib._inference.expansions import Expansion, origin, taylor_formula
 from saelib._inference.fit import (
@@ -15,11 +16,13 @@ from saelib._inference.fit import (
     Fit,
     Observations,
     announced,
+    call_of,
     description_of,
     explained,
     parameter_count,
     remarks_on,
     residuals_of,
+    selected,
 )
 from saelib._inference.intervals import (
     Ends,
@@ -41,7 +44,7 @@ from saelib._inference.predictors import (
     slud_maiti,
 )
 from saelib._inference.request import Request
-from saelib._inference.resampled_mse import FORMS
+from saelib._inference.resampled_mse import FORMS, best_mse
 from saelib._inference.residuals import (
     ALONE,
     Residuals,
@@ -56,6 +59,7 @@ __all__ = [
     "FORMS",
     "PREDICTORS",
     "Bootstrap",
+    "Call",
     "Coefficients",
     "Conditional",
     "Context",
@@ -78,6 +82,8 @@ __all__ = [
     "Terms",
     "announced",
     "area_residuals",
+    "best_mse",
+    "call_of",
     "carried_back",
     "centred_square",
     "check_outcome",
@@ -93,10 +99,12 @@ __all__ = [
     "origin",
     "parameter_count",
     "prediction_table",
+    "refittable",
     "remarks_on",
     "report_failures",
     "residual_table",
     "residuals_of",
+    "selected",
     "simulated_values",
     "slud_maiti",
     "solve",

@@ -11,6 +11,7 @@ import pandas as pd
 
 from saelib._errors import InputError, warn
 from saelib._frames import Doubt
+from saelib._inference.call import Call
 from saelib._inference.residuals import Residuals
 from saelib._inference.summary import summarise, with_choices
 from saelib._numerics import Array, Rows
@@ -68,6 +69,8 @@ class Fit(ABC):
     # If a function chose this model for the user: a paragraph for each choice, and equivalent code.
     _choices: tuple[str, ...] = field(default=(), kw_only=True)
     _code: str = field(default="", kw_only=True)
+    _call: Call | None = field(default=None, kw_only=True)  # set by `refittable`
+    _selection: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
@@ -129,15 +132,18 @@ class Fit(ABC):
         rows = len(self._describe().observations.y)
         return -2 * self.loglik + math.log(rows) * parameter_count(self)
 
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        """The path of the search, if `saelib.select` chose this fit's terms."""
+        return None if self._selection is None else self._selection.copy()
+
     def summary(self) -> str:
         """The fit as text, which Jupyter shows as tables."""
         own = self._describe()
-        facts = {
-            "Formula": own.formula,
-            **own.facts,
-            "Log-likelihood": f"{self.loglik:.2f}",
-            "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
-        }
+        facts = {"Formula": own.formula, **own.facts}
+        if not math.isnan(self.loglik):
+            facts["Log-likelihood"] = f"{self.loglik:.2f}"
+            facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
         summary = summarise(own.title, facts, self.coef, self.coef_se, remarks_on(self))
         return with_choices(summary, self._choices, self._code) if self._choices else summary
 
@@ -155,6 +161,22 @@ def announced(fit: AnyFit) -> AnyFit:
 def explained(fit: AnyFit, choices: Sequence[str], code: str) -> AnyFit:
     """The same fit, with a summary that says how it was chosen."""
     return replace(fit, _choices=tuple(choices), _code=code)
+
+
+def selected(best: AnyFit, start: Fit, path: pd.DataFrame, choice: str, code: str) -> AnyFit:
+    """The fit that a search from `start` ended at. It keeps the account of how that was made."""
+    code = f"{start._code}\n{code}".strip()
+    return replace(best, _choices=(*start._choices, choice), _code=code, _selection=path)
+
+
+def call_of(fit: Fit) -> Call:
+    """What is needed to fit the model again."""
+    own = description_of(fit)
+    if fit._call is None:
+        raise InputError(
+            f"A fit from {own.function} does not keep its data, so it cannot be refitted."
+        )
+    return fit._call
 
 
 def description_of(fit: Fit) -> Description:

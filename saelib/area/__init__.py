@@ -18,18 +18,24 @@ from saelib.area._fit import AreaFit as AreaFit
 from saelib.area._generalised import GeneralisedFit, binomial_model, gamma_model, poisson_model
 from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
+from saelib.area._measurement_error import MeasurementErrorFit, measurement_error_model
+from saelib.area._robust import RobustFit, robust_model
 
 __all__ = [
     "FayHerriotFit",
     "GeneralisedFit",
     "LinkModelFit",
     "ManyFits",
+    "MeasurementErrorFit",
+    "RobustFit",
     "SplineCheck",
     "binomial_model",
     "fay_herriot",
     "fit_many",
     "gamma_model",
     "link_model",
+    "measurement_error_model",
     "poisson_model",
+    "robust_model",
     "spline_check",
 ]

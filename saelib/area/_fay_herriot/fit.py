@@ -15,6 +15,7 @@ from saelib._inference import (
     NormalRequest,
     Sampler,
     announced,
+    refittable,
 )
 from saelib._numerics import Array
 from saelib.area._fay_herriot.bayes import PosteriorEstimates, posterior_draws, refuse_under_bayes
@@ -40,6 +41,7 @@ from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
 
 
+@refittable
 def fay_herriot(
     formula: str,
     data: pd.DataFrame,

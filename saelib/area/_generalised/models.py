@@ -8,6 +8,7 @@ import pandas as pd
 
 from saelib._errors import InputError, warn
 from saelib._frames import Table, area_table, parse, without_rounding
+from saelib._inference import refittable
 from saelib._numerics import Array, Mask, pooling_scale, power_of_mean
 from saelib.area._generalised.estimates import Target
 from saelib.area._generalised.fit import GeneralisedFit, Naming, fitted
@@ -18,6 +19,7 @@ from saelib.area._margin import USUAL_LEVEL, from_margin
 _EXACT = 1e-4  # the CV that stands for a fully counted area in the likelihood
 
 
+@refittable
 def binomial_model(
     formula: str,
     data: pd.DataFrame,
@@ -75,6 +77,7 @@ def binomial_model(
     return fitted(checked, target, method, Naming("binomial_model", "Binomial model", facts))
 
 
+@refittable
 def poisson_model(
     formula: str,
     data: pd.DataFrame,
@@ -115,6 +118,7 @@ def poisson_model(
     return fitted(checked, target, method, Naming("poisson_model", "Poisson model", {}))
 
 
+@refittable
 def gamma_model(
     formula: str,
     data: pd.DataFrame,

@@ -19,6 +19,7 @@ from saelib._inference import (
     announced,
     area_residuals,
     prediction_table,
+    refittable,
 )
 from saelib._numerics import Array
 from saelib.area._fit import ZERO_VARIANCE, AreaFit
@@ -32,6 +33,7 @@ from saelib.transforms import Identity, Transform, as_transform
 _FAR = 5  # standard errors
 
 
+@refittable
 def link_model(
     formula: str,
     data: pd.DataFrame,

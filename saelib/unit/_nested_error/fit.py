@@ -18,6 +18,7 @@ from saelib._inference import (
     Residuals,
     announced,
     limit_remarks,
+    refittable,
 )
 from saelib.resampling import Seed
 from saelib.transforms import Identity, Transform, as_transform, describe
@@ -34,6 +35,7 @@ from saelib.unit._nested_error.simulation import UnitRequest
 from saelib.unit._nested_error.table import unit_table
 
 
+@refittable
 def nested_error(
     formula: str,
     sample: pd.DataFrame,
