@@ -6,7 +6,7 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability
+from saelib.analysis import benchmark, compare, diagnose, flag_reliability, select
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
@@ -56,6 +56,7 @@ __all__ = [
     "report",
     "resampling",
     "robust_model",
+    "select",
     "smooth_variances",
     "transforms",
     "unit",

@@ -17,6 +17,7 @@ from saelib._frames.estimates import by_area, direct_cv, refuse_areas, table_col
 from saelib._frames.formula import Formula, Matrix, check_rank, design_matrix, parse
 from saelib._frames.reach import PopulationWatch, area_reach, lone_areas
 from saelib._frames.results import CAUTION_NOTES, GRAVE_NOTES, NO_MSE, Notes, estimate_table
+from saelib._frames.terms import Term, terms_of
 
 __all__ = [
     "CAUTION_NOTES",
@@ -28,6 +29,7 @@ __all__ = [
     "Notes",
     "PopulationWatch",
     "Table",
+    "Term",
     "area_ids",
     "area_reach",
     "area_table",
@@ -49,6 +51,7 @@ __all__ = [
     "parse",
     "refuse_areas",
     "table_column",
+    "terms_of",
     "total_doubts",
     "without_rounding",
 ]

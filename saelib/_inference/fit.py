@@ -187,6 +187,10 @@ def description_of(fit: Fit) -> Description:
     return fit._describe()
 
 
+def coefficients_of(fit: Fit) -> Coefficients:
+    return fit._coefficients()
+
+
 def residuals_of(fit: Fit) -> Residuals:
     description_of(fit)
     return fit._residuals()

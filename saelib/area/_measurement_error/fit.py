@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
@@ -27,8 +27,9 @@ from saelib.area._measurement_error.equations import MOST_NOISE
 from saelib.area._measurement_error.jackknife import jackknife_terms, refits
 from saelib.area._measurement_error.model import MeasurementError, NoisyEstimates
 from saelib.area._measurement_error.noise import error_loadings
+from saelib.area._measurement_error.spread import averaged_spread
 from saelib.resampling import Seed, rank_ids
-from saelib.transforms import Identity, Transform, as_transform
+from saelib.transforms import Transform, as_transform
 
 _MUCH_NOISE = 0.6
 
@@ -75,7 +76,8 @@ def measurement_error_model(
     >>> x, x_var = rng.normal(0, 2, 40), np.tile([0.0, 1.0], 20)
     >>> data = pd.DataFrame({"y": rng.normal(2 * x, 1.4), "x": rng.normal(x, x_var**0.5)})
     >>> fit = saelib.measurement_error_model(
-    ...     "y ~ x", data.assign(D=1, x_var=x_var), variance="D", covariate_variances={"x": "x_var"}
+    ...     "y ~ x", data.assign(D=1, x_var=x_var), variance="D",
+    ...     covariate_variances={"x": "x_var"}, method="reml",
     ... )
     >>> exact, noisy = fit.predict()["shrinkage"][:2]
     >>> noisy < exact
@@ -157,29 +159,34 @@ class MeasurementErrorFit(NormalAreaFit):
             ``"multiplicative"`` are as in `FayHerriotFit.predict`, with new errors in the
             covariates too. ``"auto"`` is the jackknife, or ``"bootstrap"`` if the transformation
             was estimated. None leaves the MSE and the interval empty.
-        predictor, level, scale, n_boot, rng, n_jobs
+        level
+            The coverage of the interval. Its width averages over the values of the area variance
+            that the data allow, so it can be well above what the MSE suggests.
+        predictor, scale, n_boot, rng, n_jobs
             As in `FayHerriotFit.predict`.
         """
         if mse == "auto":
             mse = "bootstrap" if self._model.transform.free else "jackknife"
         options: dict[str, Any] = {"level": level, "n_boot": n_boot, "rng": rng, "n_jobs": n_jobs}
         request = _Request(predictor=Predictor(predictor), mse=mse, scale=scale, **options)
-        return self._table(request, self._jackknifed if mse == "jackknife" else NormalTask.predict)
+        return self._table(request, self._prediction)
 
-    @cached_property
-    def _refits(self) -> list[NoisyEstimates]:
-        return list(refits(self._model, self._estimates, rank_ids(self._sampled_areas)))
-
-    def _jackknifed(self, task: NormalTask) -> Prediction:
+    def _prediction(self, task: NormalTask) -> Prediction:
         request, e = task.request, task.request.view(self._estimates)
+        if request.mse is None:
+            return task.predict()
+        ends = normal_interval(e.transform.clip(e.eblup), averaged_spread(e), request.level)
+        lower, upper = carried_back(e.transform, ends)
+        if request.mse != "jackknife":  # the bootstrap's own interval allows for an estimated h
+            found = task.predict()
+            return replace(
+                found, lower=np.fmin(lower, found.lower), upper=np.fmax(upper, found.upper)
+            )
         plain = replace(task, request=replace(request, mse=None)).predict()
-        mse, dropped = jackknife_terms(e, self._refits, request.predictor).total()
-        spread = jackknife_terms(e.replaced(transform=Identity()), self._refits, Predictor())
-        ends = normal_interval(e.transform.clip(e.eblup), spread.total()[0], request.level)
-        notes = plain.notes | {
-            "second-order MSE not positive: its bias correction was left out": dropped
-        }
-        return Prediction(plain.estimate, mse, *carried_back(e.transform, ends), notes)
+        blocks = refits(self._model, self._estimates, rank_ids(self._sampled_areas))
+        mse, dropped = jackknife_terms(e, blocks, request.predictor).total()
+        notes = {"second-order MSE not positive: its bias correction was left out": dropped}
+        return Prediction(plain.estimate, mse, lower, upper, plain.notes | notes)
 
     def _names(self) -> tuple[str, str, str]:
         return "measurement_error_model", "Measurement error model", self.method
@@ -191,9 +198,11 @@ class MeasurementErrorFit(NormalAreaFit):
 
     @property
     def _zero_remark(self) -> str:
+        other = " method='reml' estimates it more precisely." * (self.method != "reml")
         return (
             "The area variance is estimated as zero, so an area with exact covariates gives no "
-            "weight to its own data. Check that the variances of the covariates are not too large."
+            "weight to its own data, and its MSE may be far too small. Use the intervals, which "
+            f"allow for this.{other}"
         )
 
     def _remarks(self) -> list[str]:
@@ -201,8 +210,8 @@ class MeasurementErrorFit(NormalAreaFit):
         if solution.noise[0] > _MUCH_NOISE:
             limited = f" We corrected for {MOST_NOISE:.0%}." * bool(solution.noise[0] > MOST_NOISE)
             remarks.append(
-                f"The errors in {', '.join(self._noisy)} account for {solution.noise[0]:.0%} of the "
-                f"variation that the other covariates leave, so the coefficients are unstable."
+                f"The errors in {', '.join(self._noisy)} account for {solution.noise[0]:.0%} of "
+                f"the variation that the other covariates leave, so the coefficients are unstable."
                 f"{limited} Check that the columns hold variances, or leave that covariate out."
             )
         if not solution.converged[0]:

@@ -32,10 +32,12 @@ def refits(model: MeasurementError, e: NoisyEstimates, rank: Rows) -> Iterator[N
         yield model.estimate(e.transform, z, e.D, kept=1.0 * (needed | ~out)).given(e.z, e.D)
 
 
-def jackknife_terms(e: NoisyEstimates, blocks: list[NoisyEstimates], predictor: Predictor) -> Terms:
+def jackknife_terms(
+    e: NoisyEstimates, blocks: Iterator[NoisyEstimates], predictor: Predictor
+) -> Terms:
     """On the scale of `e.transform`."""
     M1, estimate = best_mse(e), predictor(e)
-    count = sum(len(block.solution.b) for block in blocks)
+    count = min(e.design.m, _MOST_GROUPS)
     bias: Array = np.zeros_like(M1)
     M2: Array = np.zeros_like(M1)
     for block in blocks:

@@ -46,12 +46,15 @@ class NoisyEstimates(AreaEstimates):
 
     @property
     def coef_covariance(self) -> Array:
-        """The sandwich, in which an area's term x̂r + Cβ has the variance V x̂x̂′ + Cββ′C."""
+        return self.design.to_coef @ self.covariance @ self.design.to_coef.T
+
+    @property
+    def covariance(self) -> Array:
+        """Of b: the sandwich in which an area's term x̂r + Cβ has the variance V x̂x̂′ + Cββ′C."""
         L, b = self.design.observed(self.loadings), self.solution.b
         Cb = np.einsum("kpi,kri->rpi", L, b @ L)
         middle = gram(self.design.observed(self.X), self.w) + gram(Cb, self.w**2)
-        outer = self.design.to_coef @ self.solution.inverse
-        return outer @ middle @ outer.transpose(0, 2, 1)
+        return self.solution.inverse @ middle @ self.solution.inverse
 
     @cached_property
     def added(self) -> Array:

@@ -19,11 +19,14 @@ from saelib._inference import (
     NormalRequest,
     NormalTask,
     Prediction,
+    Sampler,
     announced,
     carried_back,
     conditional_mean,
     refittable,
     simulated_values,
+    standardised,
+    values_around,
 )
 from saelib._numerics import Array
 from saelib.area._fit import NormalAreaFit
@@ -33,7 +36,7 @@ from saelib.area._robust.equations import Huber
 from saelib.area._robust.model import Robust, RobustEstimates
 from saelib.area._robust.outliers import Components, posterior
 from saelib.resampling import Seed, rank_ids
-from saelib.transforms import Transform, as_transform
+from saelib.transforms import Identity, Transform, as_transform
 
 
 @refittable
@@ -234,6 +237,15 @@ class RobustFit(NormalAreaFit):
         ends = np.minimum(lower, estimate), np.maximum(upper, estimate)
         return Prediction(estimate, mse, *ends, notes, failed)
 
+    def _draws(self, sampler: Sampler) -> Array:
+        """The posterior's shape and dependence, with the default table's centre and MSE."""
+        e, found = self._estimates.replaced(limit=1), self._posterior
+        mean, variance = found.moments(Identity())
+        errors = standardised(sampler.stack(found.draw))[0]
+        theta = e.eblup + errors * np.sqrt(variance + (e.eblup - mean) ** 2)
+        h = e.transform.reported() if self._model.transform.free else e.transform
+        return values_around(h, theta, conditional_mean(e)[0])
+
     def _shrinkage(self, request: _Request) -> Array:
         e, design, found = self._estimates, self._data.design, self._posterior
         if request.rule == "mixture":
@@ -269,7 +281,7 @@ class RobustFit(NormalAreaFit):
 def _squared_errors(
     model: Robust, fitted: RobustEstimates, found: Components, request: _Request, draws: Draws
 ) -> Array:
-    """Survey each area again. Its true value comes from its posterior, so outliers stay outliers."""
+    """Survey each area again, with a true value from its posterior, so that outliers remain."""
     h, design, free = fitted.transform, model.design, bool(model.transform.free)
     theta, noise = found.draw(draws), design.observed(draws.by_area())
     z = simulated_values(h, free, design.observed(theta), np.sqrt(fitted.D), noise)

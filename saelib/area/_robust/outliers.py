@@ -13,17 +13,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri, softmax
+from scipy.special import expit, ndtr, ndtri
 
-from saelib._inference import Draws, Ends
+from saelib._inference import Draws, Ends, symmetric_root
 from saelib._numerics import Array, Rows, find_root, invert
+from saelib.area._hierarchical import even_nodes
 from saelib.area._robust.equations import huber_regression
 from saelib.area._robust.model import RobustEstimates
 from saelib.transforms import Family
 
-_NODES, _SHARES, _SIZES = 24, 5, 5  # the numbers of values of A, π and τ²
+_SHARES, _SIZES = 5, 4  # the numbers of values of π and τ²
+_FEWEST = 1  # the least expected number of outliers
 _MOST_OUTLIERS = 0.2
-_LEAST_SIZE = 4  # τ² is at least this many times a typical A + D
+_LEAST_SIZE = 16  # τ² is at least this many times a typical A + D
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,22 +80,20 @@ class Components:
 
 
 class _Grid:
-    """The posterior of (τ², π, A), with A = scale·sinh²u at evenly spaced u."""
+    """The robust regression at each A in a column, and the values of π and τ²."""
 
-    def __init__(self, e: RobustEstimates, scale: float, low: float, high: float) -> None:
-        design, typical = e.design, e.A[0, 0] + scale
-        self.edges = np.linspace(low, high, _NODES + 1)
-        u = (self.edges[1:] + self.edges[:-1]) / 2
-        self.A = scale * np.sinh(u[:, None]) ** 2
-        self.V = self.A + e.D
-        self.coef, self.t = huber_regression(design, e.huber, e.z, self.V)
-        self.Q = e.huber.inefficiency * invert(design.gram(1 / self.V))
-        least = _LEAST_SIZE * typical
-        self.sizes = np.geomspace(least, max(4 * least, np.max(e.residual**2)), _SIZES)
-        self.shares = np.geomspace(0.1 / design.m, _MOST_OUTLIERS, _SHARES)
+    def __init__(self, e: RobustEstimates, A: Array) -> None:
+        self.V = A + e.D
+        self.coef, self.t = huber_regression(e.design, e.huber, e.z, self.V)
+        self.Q = e.huber.inefficiency * invert(e.design.gram(1 / self.V))
+        least = _LEAST_SIZE * np.median(e.V)
+        self.sizes = np.geomspace(least, 4 * max(least, np.max(e.residual**2)), _SIZES)
+        self.shares = np.geomspace(_FEWEST / e.design.m, _MOST_OUTLIERS, _SHARES)
+
+    def loglik(self) -> Array:
+        """With a row for each (τ², π), and β integrated out."""
         heights = [np.logaddexp(*parts).sum(axis=1) for _, *parts in self.densities()]
-        common = np.linalg.slogdet(self.Q)[1] / 2 + np.log(np.sinh(2 * u))
-        self.weights = softmax(np.array(heights) + common)
+        return np.array(heights) + np.linalg.slogdet(self.Q)[1] / 2
 
     def densities(self) -> Iterator[tuple[float, Array, Array]]:
         """For each (τ², π): τ², and the log of each area's density as ordinary and as outlying."""
@@ -106,25 +106,11 @@ class _Grid:
                 yield size, np.log1p(-share) + ordinary, np.log(share) + outlying
 
 
-def _resolved_grid(e: RobustEstimates) -> _Grid:
-    """Narrow the range of A until the posterior covers a good part of it."""
-    positive = e.D[e.D > 0]
-    scale = float(np.median(positive) if positive.size else e.A[0, 0])
-    most = 2 * (e.A[0, 0] + scale) * np.exp(12 / np.sqrt(e.design.m - e.design.p))
-    low, high = 0.0, np.arcsinh(np.sqrt(most / scale))
-    for _ in range(6):
-        grid = _Grid(e, scale, low, high)
-        first, last = np.flatnonzero(grid.weights.sum(axis=0) > 1e-8)[[0, -1]]
-        if last - first >= _NODES // 2:
-            break
-        low, high = grid.edges[[max(first - 1, 0), min(last + 2, _NODES)]]
-    return grid
-
-
 def posterior(e: RobustEstimates) -> Components:
     """For the fit to one data set."""
-    design, grid = e.design, _resolved_grid(e)
-    marginal = grid.weights.sum(axis=0)
+    design = e.design
+    A, weights = even_nodes(lambda A: _Grid(e, A).loglik(), e.A[0, 0], e.D, design.m - design.p)
+    grid, marginal = _Grid(e, A), weights.sum(axis=0)
     centre = marginal @ grid.coef
     away = grid.coef - centre
     Q = np.tensordot(marginal, grid.Q, 1)
@@ -134,7 +120,7 @@ def posterior(e: RobustEstimates) -> Components:
     # Given A and the component, θ has the mean z − B r and the variance (1 − B) D + B² x′Qx.
     r, error = grid.t * np.sqrt(grid.V), design.observed(design.quadratic(grid.Q))
     sums = np.zeros((2, 4, design.m))
-    for weight, (size, ordinary, outlying) in zip(grid.weights, grid.densities(), strict=True):
+    for weight, (size, ordinary, outlying) in zip(weights, grid.densities(), strict=True):
         odds = np.clip(outlying - ordinary, -500, 500)
         for total, p, V in zip(
             sums, (expit(-odds), expit(odds)), (grid.V, grid.V + size), strict=True
@@ -154,11 +140,11 @@ def posterior(e: RobustEstimates) -> Components:
     among, effect = probability / np.maximum(count, 1e-300), mean - design.observed(eta)
     usual = (among * effect).sum(axis=1, keepdims=True)
     spread = (among * (variance + (effect - usual) ** 2)).sum(axis=1, keepdims=True)
-    usual[0], spread[0] = 0, marginal @ grid.A
+    usual[0], spread[0] = 0, marginal @ A
     return Components(
         design.expand(probability, count / design.m),
         design.expand(mean, eta + usual),
         design.expand(variance, spread + q),
         design.expand(slope, 1.0),
-        np.linalg.cholesky(Q).T @ design.full_basis,
+        symmetric_root(Q) @ design.full_basis,
     )
