@@ -1,5 +1,6 @@
 """From a formula and a data frame to checked arrays, and from arrays to the result table."""
 
+from saelib._frames.call import Call, refittable
 from saelib._frames.columns import (
     Table,
     area_ids,
@@ -23,6 +24,7 @@ __all__ = [
     "CAUTION_NOTES",
     "GRAVE_NOTES",
     "NO_MSE",
+    "Call",
     "Doubt",
     "Formula",
     "Matrix",
@@ -49,6 +51,7 @@ __all__ = [
     "lone_areas",
     "notes_of",
     "parse",
+    "refittable",
     "refuse_areas",
     "table_column",
     "terms_of",

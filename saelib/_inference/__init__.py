@@ -7,7 +7,6 @@ from saelib._inference.bootstrap import (
     simulated_values,
     squared_error,
 )
-from saelib._inference.call import Call, refittable
 from saelib._inference.contract import Conditional, NormalModel, Replicates, SecondOrder, Terms
 from saelib._inference.expansions import Expansion, origin, taylor_formula
 from saelib._inference.fit import (
@@ -60,7 +59,6 @@ __all__ = [
     "FORMS",
     "PREDICTORS",
     "Bootstrap",
-    "Call",
     "Coefficients",
     "Conditional",
     "Context",
@@ -101,7 +99,6 @@ __all__ = [
     "origin",
     "parameter_count",
     "prediction_table",
-    "refittable",
     "remarks_on",
     "report_failures",
     "residual_table",

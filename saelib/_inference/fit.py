@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, warn
-from saelib._frames import Doubt
-from saelib._inference.call import Call
+from saelib._frames import Call, Doubt
 from saelib._inference.residuals import Residuals
 from saelib._inference.summary import summarise, with_choices
 from saelib._numerics import Array, Rows

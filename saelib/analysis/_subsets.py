@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from saelib._errors import InputError
-from saelib._frames import Term
-from saelib._inference import Call, Fit, coefficients_of, parameter_count
+from saelib._frames import Call, Term
+from saelib._inference import Fit, coefficients_of, parameter_count
 
 Subset = frozenset[int]
 

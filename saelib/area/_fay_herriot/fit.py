@@ -9,13 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from saelib._errors import check_choice, check_level
-from saelib._frames import Notes, area_table
+from saelib._frames import Notes, area_table, refittable
 from saelib._inference import (
     Description,
     NormalRequest,
     Sampler,
     announced,
-    refittable,
 )
 from saelib._numerics import Array
 from saelib.area._fay_herriot.bayes import PosteriorEstimates, posterior_draws, refuse_under_bayes

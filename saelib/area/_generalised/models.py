@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, warn
-from saelib._frames import Table, area_table, parse, without_rounding
-from saelib._inference import refittable
+from saelib._frames import Table, area_table, parse, refittable, without_rounding
 from saelib._numerics import Array, Mask, pooling_scale, power_of_mean
 from saelib.area._generalised.estimates import Target
 from saelib.area._generalised.fit import GeneralisedFit, Naming, fitted

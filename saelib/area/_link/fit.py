@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, named
-from saelib._frames import area_table
+from saelib._frames import area_table, refittable
 from saelib._inference import (
     Coefficients,
     Context,
@@ -19,7 +19,6 @@ from saelib._inference import (
     announced,
     area_residuals,
     prediction_table,
-    refittable,
 )
 from saelib._numerics import Array
 from saelib.area._fit import ZERO_VARIANCE, AreaFit

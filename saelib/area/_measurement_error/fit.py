@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
-from saelib._frames import area_table
+from saelib._frames import area_table, refittable
 from saelib._inference import (
     Description,
     NormalRequest,
@@ -18,7 +18,6 @@ from saelib._inference import (
     announced,
     carried_back,
     normal_interval,
-    refittable,
 )
 from saelib.area._fit import NormalAreaFit
 from saelib.area._input import prepare

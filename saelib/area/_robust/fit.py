@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
-from saelib._frames import Notes, area_table
+from saelib._frames import Notes, area_table, refittable
 from saelib._inference import (
     Bootstrap,
     Description,
@@ -23,7 +23,6 @@ from saelib._inference import (
     announced,
     carried_back,
     conditional_mean,
-    refittable,
     simulated_values,
     standardised,
     values_around,

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from saelib._inference import Draws, Ends, symmetric_root
+from saelib._inference import Draws, Ends
 from saelib._numerics import Array, Rows, find_root, invert
 from saelib.area._hierarchical import even_nodes
 from saelib.area._robust.equations import huber_regression
@@ -141,10 +141,11 @@ def posterior(e: RobustEstimates) -> Components:
     usual = (among * effect).sum(axis=1, keepdims=True)
     spread = (among * (variance + (effect - usual) ** 2)).sum(axis=1, keepdims=True)
     usual[0], spread[0] = 0, marginal @ A
+    signs = np.sign(np.diag(design.to_coef))[:, None]  # the order of the rows can flip the basis
     return Components(
         design.expand(probability, count / design.m),
         design.expand(mean, eta + usual),
         design.expand(variance, spread + q),
         design.expand(slope, 1.0),
-        symmetric_root(Q) @ design.full_basis,
+        signs * np.linalg.cholesky(Q).T @ design.full_basis,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from saelib._errors import InputError, check_choice
 from saelib._files import Source
-from saelib._frames import Doubt
+from saelib._frames import Doubt, refittable
 from saelib._inference import (
     Coefficients,
     Description,
@@ -18,7 +18,6 @@ from saelib._inference import (
     Residuals,
     announced,
     limit_remarks,
-    refittable,
 )
 from saelib.resampling import Seed
 from saelib.transforms import Identity, Transform, as_transform, describe

@@ -148,9 +148,9 @@ def test_it_is_diagnosed_compared_and_benchmarked(data):
     assert saelib.diagnose(fit).table.loc["outlying areas", "verdict"] == "look"
     assert saelib.compare({"usual": usual, "robust": fit}).index[0] == "robust"
     moved = saelib.benchmark(
-        fit.predict(), weights=pd.Series(1, data["area"]), target=3, method="mse"
+        fit.predict(), weights=pd.Series(1, data["area"]), target=2, method="mse"
     )
-    assert moved["estimate"].mean() == pytest.approx(3)
+    assert moved["estimate"].mean() == pytest.approx(2)
     assert "8 of 40" in fit.summary()
 
 

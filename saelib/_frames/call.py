@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
 
-from saelib._frames import check_frame
+from saelib._frames.columns import check_frame
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
