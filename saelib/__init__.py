@@ -15,16 +15,21 @@ from saelib.analysis import (
     exceedance,
     flag_reliability,
     rank,
+    select,
 )
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
     LinkModelFit,
+    MeasurementErrorFit,
+    RobustFit,
     binomial_model,
     fay_herriot,
     gamma_model,
     link_model,
+    measurement_error_model,
     poisson_model,
+    robust_model,
 )
 from saelib.survey import composite, direct, pooled_direct, smooth_variances, synthetic
 from saelib.unit import NestedErrorFit, nested_error
@@ -36,7 +41,9 @@ __all__ = [
     "GeneralisedFit",
     "InputError",
     "LinkModelFit",
+    "MeasurementErrorFit",
     "NestedErrorFit",
+    "RobustFit",
     "SaeWarning",
     "aggregate",
     "analysis",
@@ -55,6 +62,7 @@ __all__ = [
     "from_survey",
     "gamma_model",
     "link_model",
+    "measurement_error_model",
     "nested_error",
     "poisson_model",
     "pooled_direct",
@@ -62,6 +70,8 @@ __all__ = [
     "read_table",
     "report",
     "resampling",
+    "robust_model",
+    "select",
     "smooth_variances",
     "synthetic",
     "transforms",

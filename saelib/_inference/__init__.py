@@ -15,11 +15,14 @@ from saelib._inference.fit import (
     Fit,
     Observations,
     announced,
+    call_of,
+    coefficients_of,
     description_of,
     explained,
     parameter_count,
     remarks_on,
     residuals_of,
+    selected,
 )
 from saelib._inference.intervals import (
     Ends,
@@ -41,7 +44,7 @@ from saelib._inference.predictors import (
     slud_maiti,
 )
 from saelib._inference.request import Request
-from saelib._inference.resampled_mse import FORMS
+from saelib._inference.resampled_mse import FORMS, best_mse
 from saelib._inference.residuals import (
     ALONE,
     Residuals,
@@ -78,10 +81,13 @@ __all__ = [
     "Terms",
     "announced",
     "area_residuals",
+    "best_mse",
+    "call_of",
     "carried_back",
     "centred_square",
     "check_outcome",
     "check_switch",
+    "coefficients_of",
     "conditional_mean",
     "description_of",
     "explained",
@@ -97,6 +103,7 @@ __all__ = [
     "report_failures",
     "residual_table",
     "residuals_of",
+    "selected",
     "simulated_values",
     "slud_maiti",
     "solve",

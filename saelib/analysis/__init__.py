@@ -6,6 +6,7 @@ from saelib.analysis._compare import compare
 from saelib.analysis._diagnose import Diagnostics, diagnose
 from saelib.analysis._ranks import differences, exceedance, rank
 from saelib.analysis._reliability import cv_limits as cv_limits, flag_reliability
+from saelib.analysis._select import select
 
 __all__ = [
     "Diagnostics",
@@ -17,4 +18,5 @@ __all__ = [
     "exceedance",
     "flag_reliability",
     "rank",
+    "select",
 ]

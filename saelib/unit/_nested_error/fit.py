@@ -9,7 +9,7 @@ import pandas as pd
 
 from saelib._errors import InputError, check_choice
 from saelib._files import Source
-from saelib._frames import Doubt
+from saelib._frames import Doubt, refittable
 from saelib._inference import (
     Coefficients,
     Description,
@@ -34,6 +34,7 @@ from saelib.unit._nested_error.simulation import UnitRequest
 from saelib.unit._nested_error.table import unit_table
 
 
+@refittable
 def nested_error(
     formula: str,
     sample: pd.DataFrame,
