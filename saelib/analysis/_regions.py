@@ -66,7 +66,7 @@ class Regions:
 
     @property
     def size(self) -> Array:
-        return np.bincount(self.codes, self.w)
+        return np.bincount(self.codes, self.w).astype(float)
 
     def means(self, values: Array) -> Array:
         return self.totals(values) / self.size

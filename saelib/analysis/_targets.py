@@ -106,7 +106,10 @@ class Adjuster:
         above = levels[0]
         for level in levels[1:]:
             regions, codes = level.regions, level.regions.codes
-            goal, fixed = level.goal[codes], (regions.totals(1.0 * ~self.exact) == 0)[codes]
+            goal, fixed = (
+                level.goal[codes],
+                (regions.totals(np.where(self.exact, 0.0, 1.0)) == 0)[codes],
+            )
             by_mse = regions.means(regions.w * np.nan_to_num(self.mse))[codes]
             change = self._change(above, goal, self._shares(goal, by_mse, fixed))
             above = replace(level, goal=regions.means(goal + change))

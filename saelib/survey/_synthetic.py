@@ -136,7 +136,8 @@ def _estimates(
                 f"sizes has no {place} for {named(noun, given[codes < 0].unique())} of column "
                 f"{column!r}. Its {place}s are {listing(labels)}."
             )
-        return np.bincount(codes, w * values, len(labels)), np.bincount(codes, w, len(labels))
+        total, weight = (np.bincount(codes, v, len(labels)).astype(float) for v in (w * values, w))
+        return total, weight
 
     area_total, area_weight = totals(area, known.labels, "area", "row")
     group_total, group_weight = totals(groups, names, "group", "column")
@@ -165,6 +166,6 @@ def _read_sizes(sizes: pd.DataFrame, area: Hashable) -> tuple[Table, pd.Index, A
         table.refuse(
             ~(count >= 0), name, "of sizes is missing or negative", "Write 0 for no units."
         )
-    if (empty := ~counts.any(axis=1)).any():
+    if (empty := counts.sum(axis=1) == 0).any():
         raise InputError(f"sizes has no units in {table.where(empty)}. Leave those rows out.")
     return table, names, counts
