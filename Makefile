@@ -27,7 +27,7 @@ PEER_PYTHON ?= python3.12
 PEERS ?= .venv-peers
 
 .PHONY: trials bench book browser chapter draft pdf student lab test lint pytest env clean
-.PHONY: lowest
+.PHONY: lowest slides
 .NOTPARALLEL:
 
 book: env
@@ -39,6 +39,9 @@ chapter draft: env
 
 pdf: env
 	$(BUILD) --pdf
+
+slides: env
+	$(RUN) tools.slides --profile $(PROFILE) $(NAME)
 
 student: env
 	$(RUN) tools.notebooks "$(STUDENT)"

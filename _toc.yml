@@ -40,6 +40,7 @@ parts:
     chapters:
       - file: chapters/real_population
       - file: chapters/own_data
+      - file: chapters/ranks
       - file: chapters/which_method
   - caption: The papers, checked
     chapters:
@@ -55,6 +56,7 @@ parts:
       - file: chapters/notation
       - file: docs/glossary
       - file: docs/teaching
+      - file: docs/lecturers
       - file: docs/survey
       - file: docs/direct
       - file: docs/inputs
@@ -63,6 +65,7 @@ parts:
       - file: docs/units
       - file: docs/field_trials
       - file: docs/checking
+      - file: docs/draws
       - file: docs/files
       - file: docs/command
       - file: docs/from_r
