@@ -11,11 +11,13 @@ from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
     LinkModelFit,
+    TimeFit,
     binomial_model,
     fay_herriot,
     gamma_model,
     link_model,
     poisson_model,
+    time_model,
 )
 from saelib.survey import direct, pooled_direct, smooth_variances
 from saelib.unit import NestedErrorFit, nested_error
@@ -29,6 +31,7 @@ __all__ = [
     "LinkModelFit",
     "NestedErrorFit",
     "SaeWarning",
+    "TimeFit",
     "analysis",
     "area",
     "benchmark",
@@ -49,6 +52,7 @@ __all__ = [
     "report",
     "resampling",
     "smooth_variances",
+    "time_model",
     "transforms",
     "unit",
     "write_table",

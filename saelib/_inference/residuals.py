@@ -1,11 +1,12 @@
 """Every model as a regression with independent errors of variance one, and deletion from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from saelib._numerics import Array
+from saelib._numerics import Array, Rows
 
 ALONE = 1 - 1e-8  # the leverage of an area that has a coefficient to itself
 
@@ -18,6 +19,9 @@ class Residuals:
     `fitted`, `residual` (of variance one), `leverage` and `cooks_distance`. `gamma` is the share
     of each residual's variance that the area effect accounts for, and `area_basis` is the
     rows of the whitened covariates that belong to the areas' means.
+
+    In a panel, a row of `areas` is an area in one period. `groups` then numbers the areas, and
+    `loading` turns the direct standard errors into each residual's weight in Σ(direct − estimate).
     """
 
     basis: Array
@@ -26,6 +30,8 @@ class Residuals:
     areas: pd.DataFrame
     gamma: Array
     area_basis: Array
+    groups: Rows | None = None
+    loading: Callable[[Array], Array] | None = None
 
 
 def area_residuals(

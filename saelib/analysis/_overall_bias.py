@@ -27,13 +27,19 @@ def overall_bias(table: pd.DataFrame, seen: Observations, r: Residuals) -> Check
     if m < FEWEST or m - p < 2 or not np.isfinite(direct - estimate).all():
         return skipped(f"It needs both estimates in every sampled area, and {FEWEST} such areas.")
     se = table_column(table, "direct_se", needed=False)
-    a = np.where(np.isfinite(se), se, 0) * np.sqrt(np.maximum(1 - r.gamma, 0))
+    se = np.where(np.isfinite(se), se, 0)
+    a = r.loading(se) if r.loading else se * np.sqrt(np.maximum(1 - r.gamma, 0))
     left = np.sqrt(np.maximum(1 - r.areas["leverage"].to_numpy(), 0))
     residual = np.nan_to_num(r.areas["residual"].to_numpy()) * left
     explained = r.area_basis @ (a @ r.area_basis)
     psi = direct - estimate - explained * residual
+    degrees, spread = m - p, m**2 / (m - p) * psi.var()
+    if r.groups is not None:  # in a panel, only the areas' sums are independent
+        sums = np.bincount(r.groups, psi - psi.mean())
+        degrees = min(len(sums) - 1, m - p)
+        spread = len(sums) / (len(sums) - 1) * (sums @ sums)
     # The second term is zero unless β is also estimated from differences within areas.
-    variance = m**2 / (m - p) * psi.var() + max(explained @ (a - explained), 0)
+    variance = spread + max(explained @ (a - explained), 0)
 
     gap, scale = np.mean(estimate - direct), np.abs(direct).mean()
     transformed = seen.z is not None and not np.allclose(direct, seen.z, rtol=1e-6, atol=0)
@@ -51,4 +57,4 @@ def overall_bias(table: pd.DataFrame, seen: Observations, r: Residuals) -> Check
     )
     caveat = f"A transformed model is allowed a difference of {_TRANSFORMED_ALLOWANCE:.0%}."
     passed = f"{facts}, so it is no clear sign of bias."
-    return tested(t, 2 * stdtr(m - p, -abs(t)), passed, failed, caveat if transformed else "")
+    return tested(t, 2 * stdtr(degrees, -abs(t)), passed, failed, caveat if transformed else "")

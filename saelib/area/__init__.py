@@ -18,6 +18,7 @@ from saelib.area._fit import AreaFit as AreaFit
 from saelib.area._generalised import GeneralisedFit, binomial_model, gamma_model, poisson_model
 from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
+from saelib.area._time import TimeFit, time_model
 
 __all__ = [
     "FayHerriotFit",
@@ -25,6 +26,7 @@ __all__ = [
     "LinkModelFit",
     "ManyFits",
     "SplineCheck",
+    "TimeFit",
     "binomial_model",
     "fay_herriot",
     "fit_many",
@@ -32,4 +34,5 @@ __all__ = [
     "link_model",
     "poisson_model",
     "spline_check",
+    "time_model",
 ]

@@ -200,7 +200,7 @@ class NormalAreaFit(AreaFit):
             direct_se=np.where(data.set_aside, 0.0, design.expand(np.sqrt(variance), np.nan)[0]),
             shrinkage=e.B[0],
             sampled=design.sampled,
-            notes=data.notes(self.area_variance == 0),
+            notes=data.notes(self._without_effects),
             advice=_ADVICE,
             # An exact area is known on the original scale, but h(y) is as uncertain as λ.
             exact=data.exact & (original or not self._model.transform.free),
@@ -256,8 +256,13 @@ class NormalAreaFit(AreaFit):
 
     def _remarks(self) -> list[str]:
         profile, free = self._model.profile(self._data.y), self._model.transform.free
-        at_zero = [self._zero_remark] if self.area_variance == 0 else []
+        at_zero = [self._zero_remark] if self._without_effects else []
         return at_zero + limit_remarks(profile, self._estimates.transform, free)
+
+    @property
+    def _without_effects(self) -> bool:
+        """Whether the estimates are the regression alone."""
+        return self.area_variance == 0
 
     @property
     def _zero_remark(self) -> str:
