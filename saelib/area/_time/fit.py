@@ -308,12 +308,12 @@ class TimeFit(NormalAreaFit):
                 "changes exactly, and the MSE of a change may be too small. Check that the "
                 "sampling variances are not too large."
             )
-        if search.rho_time is None and abs(self.rho_time) >= BOUND:
+        if search.rho_time is None and abs(self.rho_time) > BOUND - 1e-6:
             remarks.append(
                 f"The correlation over time is at its bound, {self.rho_time}, so the data do not "
                 "settle it. Add more periods, or fix it with rho_time=."
             )
-        if abs(self.rho_space) >= BOUND:
+        if abs(self.rho_space) > BOUND - 1e-6:
             remarks.append(
                 f"The correlation over space is at its bound, {self.rho_space}, so the data do "
                 "not settle it. Check for a missing covariate, or leave out neighbours=."

@@ -68,9 +68,10 @@ class Likelihood:
         score = np.column_stack([area, *map(self.time_score, own.time_slopes), *space])
         moved = np.concatenate(own.slopes(self._w), axis=3)
         information = inner(moved, own.project(moved)) / 2
-        ones = np.ones((len(score), 2))
-        scale = np.hstack([ones, own.parameters[:, [TIME, AREA]]])[:, : score.shape[1]]
-        return score * scale, information * scale[:, None] * scale[..., None]
+        k = score.shape[1]
+        scale = np.tile(np.eye(k, 4), (len(score), 1, 1))
+        scale[..., 2:] *= own.parameters[:, None, [TIME, AREA]]
+        return (score[:, None] @ scale)[:, 0], scale.swapaxes(1, 2) @ information @ scale
 
 
 def moment_start(panel: Panel, z: Array, D: Array, rhos: Array) -> tuple[Array, Array]:

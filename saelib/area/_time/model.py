@@ -27,8 +27,6 @@ from saelib.area._time.second_order import (
 )
 from saelib.transforms import Family, Identity
 
-_ROUGH = 1e-7  # a rise in the likelihood that is too small to matter in a bootstrap replicate
-
 
 @dataclass(frozen=True, eq=False)
 class TimeEstimates(AreaEstimates, SecondOrder):
@@ -147,6 +145,11 @@ class TimeEstimates(AreaEstimates, SecondOrder):
         sd = np.sqrt(self.design.observed(self.A) + self.panel.sampled(self.covariance.D))
         return sd, self.panel.sampled(np.moveaxis(values, 2, 0)) / sd
 
+    def draw_errors(self, draws: Draws) -> Array:
+        effects, errors = self.covariance.simulate(draws.rng, draws.size)
+        missed = effects - self.covariance.smooth(effects + errors)
+        return self.panel.rows(np.moveaxis(missed[0], 2, 0))
+
 
 def covariance_at(search: Search, parameters: Array, z: Array, D: Array) -> Covariance:
     return Covariance(search.panel, search.structure, parameters, on_grid(search.panel, z, D))
@@ -177,7 +180,7 @@ class TimeModel(AreaModel):
         return replace(self, search=replace(self.search, restricted=False))
 
     def simulate(self, fitted: AreaEstimates, draws: Draws) -> Replicates:
-        rough = replace(self, search=replace(self.search, tolerance=_ROUGH))
+        rough = replace(self, search=replace(self.search, rough=True))
         return AreaModel.simulate(rough, fitted, draws)
 
     def closed_form(self, h: Family, predictor: str | None) -> Callable[[Any], Terms] | None:
