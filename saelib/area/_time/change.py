@@ -57,7 +57,7 @@ def predict_change(task: NormalTask, pairs: Pairs) -> Prediction:
         quantiles = np.stack(normal_interval(estimate, mse, level))
         quantiles = np.insert(quantiles, 1, estimate, axis=0)
     else:
-        mse, quantiles = _carried_back(h.reported(), centre, covariance, level)
+        mse, quantiles = _carried_back(h, centre, covariance, level)
     if not task.model.transform.free:
         return Prediction(estimate, mse, quantiles[0], quantiles[2])
 
