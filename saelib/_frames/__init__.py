@@ -1,5 +1,6 @@
 """From a formula and a data frame to checked arrays, and from arrays to the result table."""
 
+from saelib._frames.call import Call, refittable
 from saelib._frames.columns import (
     Table,
     area_ids,
@@ -17,17 +18,20 @@ from saelib._frames.estimates import by_area, direct_cv, refuse_areas, table_col
 from saelib._frames.formula import Formula, Matrix, check_rank, design_matrix, parse
 from saelib._frames.reach import PopulationWatch, area_reach, lone_areas
 from saelib._frames.results import CAUTION_NOTES, GRAVE_NOTES, NO_MSE, Notes, estimate_table
+from saelib._frames.terms import Term, terms_of
 
 __all__ = [
     "CAUTION_NOTES",
     "GRAVE_NOTES",
     "NO_MSE",
+    "Call",
     "Doubt",
     "Formula",
     "Matrix",
     "Notes",
     "PopulationWatch",
     "Table",
+    "Term",
     "area_ids",
     "area_reach",
     "area_table",
@@ -47,8 +51,10 @@ __all__ = [
     "lone_areas",
     "notes_of",
     "parse",
+    "refittable",
     "refuse_areas",
     "table_column",
+    "terms_of",
     "total_doubts",
     "without_rounding",
 ]

@@ -18,6 +18,8 @@ from saelib.area._fit import AreaFit as AreaFit
 from saelib.area._generalised import GeneralisedFit, binomial_model, gamma_model, poisson_model
 from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
+from saelib.area._measurement_error import MeasurementErrorFit, measurement_error_model
+from saelib.area._robust import RobustFit, robust_model
 from saelib.area._time import TimeFit, time_model
 
 __all__ = [
@@ -25,6 +27,8 @@ __all__ = [
     "GeneralisedFit",
     "LinkModelFit",
     "ManyFits",
+    "MeasurementErrorFit",
+    "RobustFit",
     "SplineCheck",
     "TimeFit",
     "binomial_model",
@@ -32,7 +36,9 @@ __all__ = [
     "fit_many",
     "gamma_model",
     "link_model",
+    "measurement_error_model",
     "poisson_model",
+    "robust_model",
     "spline_check",
     "time_model",
 ]

@@ -93,7 +93,7 @@ def _moved(x: Array, step: Array, bounds: Array) -> Array:
     total, swing = plain[:, AREA] + plain[:, TIME], (S + dS) * (1 - rho) - S * drho
     usable = (swing > 0) & (plain[:, TIME] > 0) & (drho != 0)
     S = swing / (1 - plain[:, RHO_TIME])
-    edge = (plain[:, AREA] == 0) | (S >= total)
+    edge = (plain[:, AREA] == 0) | (total <= S)
     S = np.where(edge, total, S)
     rho = np.where(edge, 1 - swing / np.where(usable, S, 1), plain[:, RHO_TIME])
     curved = np.column_stack([total - S, S, rho, plain[:, RHO_SPACE]])
