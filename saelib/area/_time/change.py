@@ -92,7 +92,9 @@ def _carried_back(h: Family, centre: Array, covariance: Array, level: float) -> 
         cos, sin = np.cos(angle), np.sin(angle)
         turned = root[part] @ np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
         tails = [(1 - level) / 2, 0.5, (1 + level) / 2]
-        quantiles[:, part] = np.quantile(difference(part, turned, lattice), tails, 1, method="hazen")
+        quantiles[:, part] = np.quantile(
+            difference(part, turned, lattice), tails, 1, method="hazen"
+        )
     return variance[None], quantiles[:, None]
 
 

@@ -3,13 +3,14 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice, named, suggestion, warn
-from saelib._frames import notes_of
+from saelib._frames import notes_of, refittable
 from saelib._inference import (
     Context,
     Description,
@@ -25,8 +26,9 @@ from saelib.area._fit import NormalAreaFit
 from saelib.area._input import prepare
 from saelib.area._margin import USUAL_LEVEL, from_margin
 from saelib.area._time.change import Pairs, difference_variance, predict_change
-from saelib.area._time.covariance import AREA, RHO_SPACE, RHO_TIME, TIME
-from saelib.area._time.effects import Independent
+from saelib.area._time.covariance import AREA, RHO_SPACE, RHO_TIME, TIME, Structure
+from saelib.area._time.effects import Independent, Spatial
+from saelib.area._neighbours import Autoregression, neighbour_matrix
 from saelib.area._time.model import TimeEstimates, TimeModel
 from saelib.area._time.panel import Panel, lay_out, panel_table
 from saelib.area._time.search import BOUND, Search
@@ -36,6 +38,7 @@ from saelib.transforms import Transform, as_transform
 _METHODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
 
 
+@refittable
 def time_model(
     formula: str,
     data: pd.DataFrame,
@@ -109,11 +112,18 @@ def time_model(
     h, zeros = as_transform(transform), stated.zero_variance(zero_variance)
     checked = prepare(formula, stated.table, stated.errors, h, zeros)
     panel = lay_out(checked.areas, checked.design, sampling_correlation)
-    structure = Independent
+    structure = _structure(neighbours, panel.areas)
     search = Search(panel, structure, method == "reml", _fixed_rho(rho_time, panel))
     model = TimeModel(checked.design, checked.transform, checked.error, search)
     model.check()
     return announced(TimeFit(checked, model, model.fit(checked.y), rho_time is not None))
+
+
+def _structure(neighbours: Any, areas: pd.Index) -> Structure:
+    if neighbours is None:
+        return Independent
+    space = Autoregression(neighbour_matrix(neighbours, areas), np.arange(len(areas)))
+    return partial(Spatial, space=space)
 
 
 def _fixed_rho(given: Any, panel: Panel) -> float | None:
@@ -300,7 +310,7 @@ class TimeFit(NormalAreaFit):
             remarks.append(
                 "The variance of the lasting area effects is estimated as zero, so the time "
                 "effects account for all differences between areas. Predictions far ahead return "
-                "to the regression" + (", and neighbours have no effect." if search.spatial else ".")
+                f"to the regression{', and neighbours have no effect' * search.spatial}."
             )
         if lasting and not passing:
             remarks.append(

@@ -37,7 +37,9 @@ def test_it_matches_r(case, options, rtol):
     data = pd.read_csv(REFERENCE / stored["input"])
     if case.startswith("stfh"):
         options = options | {"neighbours": pd.read_csv(REFERENCE / "stfh_m30_edges.csv")}
-    found = saelib.time_model("y ~ x1 + x2", data, area="area", time="time", variance="D", **options)
+    found = saelib.time_model(
+        "y ~ x1 + x2", data, area="area", time="time", variance="D", **options
+    )
     table, parts, theirs = found.predict(), found.mse_components(), stored["values"]
     assert table.index.tolist() == list(zip(theirs["area"], theirs["time"], strict=True))
     ours = {

@@ -73,7 +73,9 @@ def test_lambda_is_at_the_peak_when_the_variances_move_with_it(options):
         bounds=(-0.5, 1.2),
         options={"xatol": 1e-4},
     )
-    assert fit(data, transform="box_cox", **options).transform.lam == pytest.approx(best.x, abs=1e-3)
+    assert fit(data, transform="box_cox", **options).transform.lam == pytest.approx(
+        best.x, abs=1e-3
+    )
 
 
 def test_an_estimated_lambda_adds_to_the_error_of_a_change():
