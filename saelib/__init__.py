@@ -6,7 +6,17 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability, select
+from saelib.analysis import (
+    aggregate,
+    benchmark,
+    compare,
+    diagnose,
+    differences,
+    exceedance,
+    flag_reliability,
+    rank,
+    select,
+)
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
@@ -23,7 +33,7 @@ from saelib.area import (
     robust_model,
     time_model,
 )
-from saelib.survey import direct, pooled_direct, smooth_variances
+from saelib.survey import composite, direct, pooled_direct, smooth_variances, synthetic
 from saelib.unit import NestedErrorFit, nested_error
 
 __version__ = _version("saelib")
@@ -38,14 +48,18 @@ __all__ = [
     "RobustFit",
     "SaeWarning",
     "TimeFit",
+    "aggregate",
     "analysis",
     "area",
     "benchmark",
     "binomial_model",
     "compare",
+    "composite",
     "datasets",
     "diagnose",
+    "differences",
     "direct",
+    "exceedance",
     "fay_herriot",
     "flag_reliability",
     "from_survey",
@@ -55,12 +69,14 @@ __all__ = [
     "nested_error",
     "poisson_model",
     "pooled_direct",
+    "rank",
     "read_table",
     "report",
     "resampling",
     "robust_model",
     "select",
     "smooth_variances",
+    "synthetic",
     "time_model",
     "transforms",
     "unit",
