@@ -1,7 +1,9 @@
 """Searches, quadrature and linear algebra on plain arrays. Nothing here knows of pandas."""
 
 from saelib._numerics.arrays import BLOCK_CELLS, Array, Mask, Rows, chunks, row_dot, row_sum, take
+from saelib._numerics.ascent import climb
 from saelib._numerics.dispersion import pooling_scale, power_of_mean
+from saelib._numerics.dissection import Dissection
 from saelib._numerics.exponentials import exponential_sum_mean
 from saelib._numerics.interpolation import Span, interpolate
 from saelib._numerics.linear import invert, orthonormaliser, trace_of_product
@@ -14,16 +16,20 @@ from saelib._numerics.quadrature import (
 )
 from saelib._numerics.search import even_grid, find_root, highest_peak, in_chunks, uphill
 from saelib._numerics.series import Series, floats
+from saelib._numerics.sparse_factor import SparseFactor
 
 __all__ = [
     "BLOCK_CELLS",
     "Array",
+    "Dissection",
     "Kappa",
     "Mask",
     "Rows",
     "Series",
     "Span",
+    "SparseFactor",
     "chunks",
+    "climb",
     "derivative_means",
     "even_grid",
     "expectation",
