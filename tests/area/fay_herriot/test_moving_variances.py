@@ -8,7 +8,7 @@ from scipy import stats
 
 import saelib
 from saelib._inference import remarks_on
-from saelib.area._fay_herriot.moving_variances import implied_bias, variance_correlation
+from saelib.area._moving_variances import implied_bias, variance_correlation
 from saelib.studies.field_trials import run_trial, standard_trials, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")

@@ -14,14 +14,15 @@ import numpy as np
 from scipy.special import stdtr
 
 from saelib._numerics import Array
-from saelib.area._fay_herriot.estimates import Estimates
+from saelib.area._gls import Regression, gls
+from saelib.area._model import AreaEstimates
 
 _NOTABLE = 0.04
 _LEVEL = 0.07
 _FEWEST_DEGREES = 5
 
 
-def moving_variance_remarks(e: Estimates, y: Array) -> list[str]:
+def moving_variance_remarks(e: AreaEstimates, y: Array) -> list[str]:
     degrees = e.design.m - e.design.p - 1
     if degrees < _FEWEST_DEGREES:
         return []
@@ -43,13 +44,14 @@ def moving_variance_remarks(e: Estimates, y: Array) -> list[str]:
     ]
 
 
-def implied_bias(e: Estimates, y: Array) -> float:
+def implied_bias(e: AreaEstimates, y: Array) -> float:
     """What the shift by mean(r) does on the original scale, as a share of the mean of |y|.
 
     If a shifted transformation lets y be negative, y is measured from the end of its range.
     """
-    h, theta, r = e.transform, e.design.observed(e.eblup), e.regression.residual
-    w = e.regression.w
+    fit = _regression(e)
+    h, theta, r = e.transform, e.design.observed(e.eblup), fit.residual
+    w = fit.w
     shift = r.mean() - (w * r).sum() / w.sum()  # the second term is zero if there is an intercept
     origin = h.domain.lower if y.min() < 0 and np.isfinite(h.domain.lower) else 0.0
     with np.errstate(all="ignore"):  # a result that is not a number gives no warning
@@ -57,14 +59,20 @@ def implied_bias(e: Estimates, y: Array) -> float:
         return float(change.mean() / np.abs(y - origin).mean())
 
 
-def variance_correlation(e: Estimates) -> float:
+def variance_correlation(e: AreaEstimates) -> float:
     """The partial correlation of the standardised residuals with the rank of D."""
-    root, basis = np.sqrt(e.regression.w[0]), e.design.basis
-    rank, r = _centred_ranks(e.D[0]), e.regression.residual[0] * root
-    left = rank - root * (e.regression.Q[0] @ (basis @ (root * rank)) @ basis)
+    fit = _regression(e)
+    root, basis = np.sqrt(fit.w[0]), e.design.basis
+    rank, r = _centred_ranks(e.D[0]), fit.residual[0] * root
+    left = rank - root * (fit.Q[0] @ (basis @ (root * rank)) @ basis)
     if left @ left <= 1e-10 * (rank @ rank) or r @ r == 0:
         return 0.0
     return float(left @ r / np.sqrt((left @ left) * (r @ r)))
+
+
+def _regression(e: AreaEstimates) -> Regression:
+    """The model's own regression if its areas are independent, and otherwise one close to it."""
+    return getattr(e, "regression", None) or gls(e.design, e.z, 1 / (e.design.observed(e.A) + e.D))
 
 
 def _centred_ranks(values: Array) -> Array:

@@ -9,22 +9,23 @@ import numpy as np
 
 from saelib._inference import conditional_mean
 from saelib._numerics import Array, row_dot
-from saelib.area._fay_herriot.estimates import Estimates
+from saelib.area._model import AreaEstimates
 
 NOTABLE = 0.05
 
 
-def relative_bias(e: Estimates, n: Array) -> Array:
+def relative_bias(e: AreaEstimates, n: Array) -> Array:
     """The likely shortfall of each estimate, as a share of the rarer outcome's proportion."""
     p = conditional_mean(e)
     rarer = np.minimum(p, 1 - p)
     own = e.design.expand((1 - 2 * e.design.observed(rarer)) / (4 * n), 0.0)
-    borrowed = (row_dot(e.w, own) / e.w.sum(axis=1))[:, None]
+    w = e.design.expand(1 / (e.design.observed(e.A) + e.D), 0.0)
+    borrowed = (row_dot(w, own) / w.sum(axis=1))[:, None]
     shortfall = e.gamma * own + e.B * borrowed
     return shortfall / (rarer + shortfall)
 
 
-def small_count_remarks(e: Estimates, n: Array) -> list[str]:
+def small_count_remarks(e: AreaEstimates, n: Array) -> list[str]:
     bias = relative_bias(e, n)
     if not bias.mean() > NOTABLE:
         return []
