@@ -11,11 +11,14 @@ from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
     LinkModelFit,
+    SpatialFit,
     binomial_model,
     fay_herriot,
+    find_neighbours,
     gamma_model,
     link_model,
     poisson_model,
+    spatial_model,
 )
 from saelib.survey import direct, pooled_direct, smooth_variances
 from saelib.unit import NestedErrorFit, nested_error
@@ -29,6 +32,7 @@ __all__ = [
     "LinkModelFit",
     "NestedErrorFit",
     "SaeWarning",
+    "SpatialFit",
     "analysis",
     "area",
     "benchmark",
@@ -38,6 +42,7 @@ __all__ = [
     "diagnose",
     "direct",
     "fay_herriot",
+    "find_neighbours",
     "flag_reliability",
     "from_survey",
     "gamma_model",
@@ -49,6 +54,7 @@ __all__ = [
     "report",
     "resampling",
     "smooth_variances",
+    "spatial_model",
     "transforms",
     "unit",
     "write_table",

@@ -5,7 +5,9 @@ are installed with the package, so nothing is downloaded. Their sources, terms o
 limitations are on the book's page "The data", which is the README beside the files.
 """
 
+import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,24 +20,29 @@ __all__ = [
     "load_crop_segments",
     "load_lucas",
     "load_milk",
+    "load_nc_neighbours",
+    "load_nc_outlines",
+    "load_nc_sids",
     "load_prefecture_outlines",
     "load_prefectures",
     "load_sfie",
     "load_swiss",
     "load_us_counties",
+    "load_us_county_neighbours",
 ]
 
 _COVID_DATES = ("2021-04-21", "2020-03-19")
 
 
-def _read(name: str) -> pd.DataFrame:
-    """Read a table from inside the installed package, or from ``data/`` in a checkout."""
+def _folder() -> Path:
+    """The data are inside the installed package, or in ``data/`` in a checkout."""
     package = Path(__file__).resolve().parent
     packed = package / "_data"
-    folder = packed if packed.is_dir() else package.parent / "data"
-    return pd.read_csv(
-        folder / f"{name}.csv", dtype={"pref_code": str, "fips": str}, encoding="utf-8"
-    )
+    return packed if packed.is_dir() else package.parent / "data"
+
+
+def _read(name: str, text: tuple[str, ...] = ("pref_code", "fips")) -> pd.DataFrame:
+    return pd.read_csv(_folder() / f"{name}.csv", dtype=dict.fromkeys(text, str), encoding="utf-8")
 
 
 def load_milk() -> pd.DataFrame:
@@ -319,3 +326,75 @@ def load_us_counties() -> pd.DataFrame:
     '01001'
     """
     return _read("us_counties_1980")
+
+
+def load_us_county_neighbours() -> pd.DataFrame:
+    """The 9,063 pairs of counties of `load_us_counties` that touch. Four counties touch none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair, with the codes of the two counties in ``area`` and ``neighbour``.
+
+    Examples
+    --------
+    >>> load_us_county_neighbours().shape
+    (9063, 2)
+    """
+    return _read("us_counties_1980_edges", ("area", "neighbour"))
+
+
+def load_nc_sids() -> pd.DataFrame:
+    """Births and sudden infant deaths in the 100 counties of North Carolina, in two periods.
+
+    From Cressie (1991) and Cressie and Read (1985), by way of the R package ``spData``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each county.
+
+        - ``fips``, ``county``: its code as text, and its name.
+        - ``births_74``, ``sids_74``, ``nonwhite_births_74``: its births, its sudden infant
+          deaths, and the births that were recorded as non-white, from 1974 to 1978.
+        - ``births_79``, ``sids_79``, ``nonwhite_births_79``: the same from 1979 to 1984.
+        - ``lon``, ``lat``: its longitude and latitude.
+
+    Examples
+    --------
+    >>> int(load_nc_sids()["sids_74"].sum())
+    667
+    """
+    return _read("nc_sids")
+
+
+def load_nc_neighbours() -> pd.DataFrame:
+    """The 246 pairs of neighbouring counties of `load_nc_sids`, each listed in both directions.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The codes of the two counties, in ``area`` and ``neighbour``.
+
+    Examples
+    --------
+    >>> load_nc_neighbours().shape
+    (492, 2)
+    """
+    return _read("nc_sids_edges", ("area", "neighbour"))
+
+
+def load_nc_outlines() -> dict[str, Any]:
+    """Simplified outlines of the counties of `load_nc_sids`, for `saelib.report.plot_map`.
+
+    Returns
+    -------
+    dict
+        A GeoJSON FeatureCollection, whose features have the properties ``fips`` and ``county``.
+
+    Examples
+    --------
+    >>> load_nc_outlines()["features"][0]["properties"]
+    {'fips': '37001', 'county': 'Alamance'}
+    """
+    return dict(json.loads((_folder() / "nc_counties.geojson").read_bytes()))

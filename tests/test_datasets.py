@@ -11,6 +11,9 @@ from saelib import InputError, datasets
 
 DATA = Path(__file__).parents[1] / "data"
 TABLES = {
+    "nc_sids": (datasets.load_nc_sids, 100),
+    "nc_sids_edges": (datasets.load_nc_neighbours, 492),
+    "us_counties_1980_edges": (datasets.load_us_county_neighbours, 9063),
     "milk": (datasets.load_milk, 43),
     "baseball_efron_morris": (datasets.load_baseball, 18),
     "bhf_crop_segments": (datasets.load_crop_segments, 37),

@@ -3,6 +3,7 @@
 import html
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,19 @@ from saelib._errors import InputError, check_level
 from saelib._frames import refuse_areas, table_column
 from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
 from saelib.analysis import _checks
+from saelib.analysis._moran import spatial_correlation
 from saelib.analysis._overall_bias import overall_bias
 from saelib.area import AreaFit
 from saelib.resampling import Seed
 
 
 def diagnose(
-    fit: Fit, table: pd.DataFrame | None = None, *, level: float = 0.95, rng: Seed = 0
+    fit: Fit,
+    table: pd.DataFrame | None = None,
+    *,
+    level: float = 0.95,
+    rng: Seed = 0,
+    neighbours: Any = None,
 ) -> "Diagnostics":
     """Check a fitted model, and say in words what each check shows.
 
@@ -32,6 +39,9 @@ def diagnose(
         The level of the intervals in the check of coverage. Tests are all read at 5%.
     rng
         The seed for the default table's MSE, where that needs a bootstrap (200 replicates).
+    neighbours
+        Which areas are neighbours, in any form that `spatial_model` takes. This adds the check
+        "spatial correlation", which is Moran's I of the residuals.
 
     Examples
     --------
@@ -54,6 +64,9 @@ def diagnose(
         "influential areas": _checks.influence(r),
         "bias: curvature": _checks.curvature(r),
     }
+    if neighbours is not None:
+        areas = fit.areas if isinstance(fit, AreaFit) else None
+        checks["spatial correlation"] = spatial_correlation(r, neighbours, areas, own.function)
     if table is not None:
         _check_table(own.observations, table)
     elif isinstance(fit, AreaFit):

@@ -18,18 +18,23 @@ from saelib.area._fit import AreaFit as AreaFit
 from saelib.area._generalised import GeneralisedFit, binomial_model, gamma_model, poisson_model
 from saelib.area._gls import Design as Design, gls as gls
 from saelib.area._link import LinkModelFit, link_model
+from saelib.area._neighbours import find_neighbours, neighbour_matrix as neighbour_matrix
+from saelib.area._spatial import SpatialFit, spatial_model
 
 __all__ = [
     "FayHerriotFit",
     "GeneralisedFit",
     "LinkModelFit",
     "ManyFits",
+    "SpatialFit",
     "SplineCheck",
     "binomial_model",
     "fay_herriot",
+    "find_neighbours",
     "fit_many",
     "gamma_model",
     "link_model",
     "poisson_model",
+    "spatial_model",
     "spline_check",
 ]

@@ -109,6 +109,11 @@ class AreaFit(Fit):
         return self._data.doubts
 
     @property
+    def areas(self) -> pd.Index:
+        """The ids of all areas, sampled or not, in the order of the data."""
+        return self._data.areas.copy()
+
+    @property
     def n_sampled(self) -> int:
         """The number of areas that entered the fit."""
         return self._data.design.m

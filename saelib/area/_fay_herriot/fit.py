@@ -22,20 +22,20 @@ from saelib.area._fay_herriot.corrections import RefinedPredictor, refined_predi
 from saelib.area._fay_herriot.estimates import Estimates
 from saelib.area._fay_herriot.linearised_variance import parameter_variance
 from saelib.area._fay_herriot.model import FayHerriot
-from saelib.area._moving_variances import moving_variance_remarks
 from saelib.area._fay_herriot.parameter_intervals import (
     ProfileLikelihood,
     free_parameter,
     percentile_interval,
     warn_if_cut,
 )
-from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
 from saelib.area._hierarchical.posterior import enough_areas
 from saelib.area._input import prepare
 from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._moving_variances import moving_variance_remarks
 from saelib.area._sampling_error import Pooled
+from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
 

@@ -1,8 +1,9 @@
 """Turn each way of giving neighbours into one list of links between ids."""
 
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from saelib._errors import InputError, listing, named
+from saelib._errors import InputError, SaeWarning, listing, named
 from saelib._files import OUTLINE_FILES, read_outlines, read_table
 from saelib._frames import as_numbers, as_pandas, id_text
 from saelib._numerics import Array
@@ -33,6 +34,7 @@ class Links:
 
     `listed` holds further ids that the source names. A `complete` source names every area, even
     an island. In a `directed` one, a link says nothing about the opposite direction.
+    `heading` is what was taken for the column names of a file of pairs.
     """
 
     area: Sequence[Any]
@@ -41,6 +43,7 @@ class Links:
     listed: Sequence[Any] = ()
     complete: bool = False
     directed: bool = False
+    heading: Sequence[Any] = ()
 
 
 def read_links(source: Any, key: Hashable | None) -> Links:
@@ -49,7 +52,7 @@ def read_links(source: Any, key: Hashable | None) -> Links:
     if _is_outlines(source):
         return _from_outlines(source, key)
     if isinstance(source, str | os.PathLike):
-        source = read_table(source)
+        return _from_file(source)
     if isinstance(source, pd.DataFrame):
         return _from_table(source)
     if isinstance(source, pd.Series) and source.index.nlevels == 1:
@@ -98,6 +101,17 @@ def _from_outlines(source: Any, key: Hashable | None) -> Links:
     )
     about_ids = any("key=" in str(fault) or "layer=" in str(fault) for fault in faults)
     raise InputError(f"{faults[0]}{advice if about_ids else ''}")
+
+
+def _from_file(path: str | os.PathLike[str]) -> Links:
+    """The ids are kept as they were typed. A matrix has them in its first column."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SaeWarning)  # the second reading gives those that apply
+        names = list(read_table(path).columns)
+    table = read_table(path, text=names[:2])
+    if len(names) > 3 and set(table[names[0]]) == set(names[1:]):
+        return _from_table(table.set_index(names[0]))
+    return replace(_from_table(table), heading=names[:2])
 
 
 def _from_table(table: pd.DataFrame) -> Links:

@@ -14,16 +14,18 @@ from saelib.area._neighbours.links import Links, read_links
 
 
 def neighbour_matrix(
-    neighbours: Any, areas: pd.Index, key: Hashable | None = None
+    neighbours: Any, areas: pd.Index, key: Hashable | None = None, *, others: bool = False
 ) -> sparse.csr_array:
     """W for these areas, which must be distinct. A row sums to 1, or to 0 for an island.
 
     Ids are matched as text, so 1 matches "1" but not "01". In outlines the ids are looked for
-    under `key`, which by default is the name of `areas`.
+    under `key`, which by default is the name of `areas`. With `others`, the neighbours may name
+    further areas, whose links are left out.
     """
     links = read_links(neighbours, areas.name if key is None else key)
-    i, j = _positions(links, areas)
+    i, j = _positions(links, areas, others)
     weight = np.ones(len(i)) if links.weight is None else links.weight
+    i, j, weight = (values[(i >= 0) & (j >= 0)] for values in (i, j, weight))
     if (wrong := ~(np.isfinite(weight) & (weight >= 0))).any():
         raise InputError(
             f"A weight in neighbours is missing, negative or not a number for "
@@ -57,7 +59,7 @@ def islands(W: sparse.csr_array) -> Mask:
     return np.diff(W.indptr) == 0
 
 
-def _positions(links: Links, areas: pd.Index) -> tuple[Rows, Rows]:
+def _positions(links: Links, areas: pd.Index, others: bool) -> tuple[Rows, Rows]:
     """Where the two ends of each link are among the areas."""
     known = _as_text(areas)
     if known.has_duplicates:
@@ -68,7 +70,12 @@ def _positions(links: Links, areas: pd.Index) -> tuple[Rows, Rows]:
     given = _as_text([*links.area, *links.neighbour, *links.listed])
     places = known.get_indexer(given)
     unknown, absent = given[places < 0].unique(), known.difference(given, sort=False)
-    if len(unknown):
+    if links.heading and _as_text(links.heading).isin(known).all():
+        raise InputError(
+            f"The first line of the file of neighbours holds the ids {listing(links.heading)}. "
+            "Put a line of column names above it, such as area,neighbour."
+        )
+    if len(unknown) and not (others and (places >= 0).any() and not _twin(unknown, absent)):
         raise InputError(_unknown_ids(unknown, absent, none_match=bool((places < 0).all())))
     if links.complete and len(absent):
         raise InputError(
@@ -83,12 +90,19 @@ def _as_text(ids: Sequence[Any] | pd.Index) -> pd.Index:
     return pd.Index([id_text(one) for one in ids], dtype=object)
 
 
-def _unknown_ids(unknown: pd.Index, absent: pd.Index, none_match: bool) -> str:
-    fault = f"neighbours names {named('area', unknown)}, which the data do not have."
+def _twin(unknown: pd.Index, absent: pd.Index) -> tuple[str, str] | None:
+    """An id of each kind that differ only in spaces, leading zeros or letter case."""
     loosely = {name.strip().lstrip("0").casefold(): name for name in absent}
     for name in unknown:
         if (twin := loosely.get(name.strip().lstrip("0").casefold())) is not None:
-            return f"{fault} The data write {name!r} as {twin!r}. Write the ids alike in both."
+            return name, twin
+    return None
+
+
+def _unknown_ids(unknown: pd.Index, absent: pd.Index, none_match: bool) -> str:
+    fault = f"neighbours names {named('area', unknown)}, which the data do not have."
+    if twin := _twin(unknown, absent):
+        return f"{fault} The data write {twin[0]!r} as {twin[1]!r}. Write the ids alike in both."
     if none_match:
         return (
             f"{fault} The ids of the data are {listing(absent)}. Name the column that holds the "

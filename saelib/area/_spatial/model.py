@@ -169,7 +169,9 @@ class SpatialModel(AreaModel):
 
     def estimate(self, transform: Family, z: Array, D: Array) -> SpatialEstimates:
         system = estimate_parameters(self.space, self.design, z, D, self.restricted)
-        return SpatialEstimates(self.design, transform, z, D, system, self.restricted, system.coef(z))
+        return SpatialEstimates(
+            self.design, transform, z, D, system, self.restricted, system.coef(z)
+        )
 
     def for_search(self) -> Self:
         """If D moves with λ, we search by ML, for the reason that `FayHerriot` gives."""

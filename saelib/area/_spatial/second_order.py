@@ -45,7 +45,8 @@ def parameter_error(system: System, restricted: bool, probes: int) -> ParameterE
     if not restricted:
         shift = -np.einsum("rjk,rk->rj", covariance, system.restriction_slope) / 2
     A, AA, Ar, rr, shift_A, shift_rho = (
-        v[:, None, None] for v in (system.variance, *covariance.reshape(-1, 4).T[[0, 1, 3]], *shift.T)
+        v[:, None, None]
+        for v in (system.variance, *covariance.reshape(-1, 4).T[[0, 1, 3]], *shift.T)
     )
     g3, g4, bias = np.zeros((3, *system.g1.shape))
     for Z in _probes(system, probes):

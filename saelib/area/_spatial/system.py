@@ -89,7 +89,9 @@ class System:
     def coef(self, z: Array) -> Array:
         """Generalised least squares, as a correction to ordinary least squares."""
         left = self.design.expand(self.design.ols_residuals(z), 0.0)
-        return z @ self.design.hat.T + (left[:, None] @ self.precision_X @ self.coef_covariance)[:, 0]
+        return (
+            z @ self.design.hat.T + (left[:, None] @ self.precision_X @ self.coef_covariance)[:, 0]
+        )
 
     def regression_variance(self, x: Array) -> Array:
         """The variance of x′β̂, for the row of x of each area."""
