@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ _ERRORS = {
 }
 _SETTINGS = (
     *("transform", "shift", "zero_variance", "predictor"),
-    *("sample_size", "size", "power", "moe_level"),
+    *("sample_size", "size", "power", "moe_level", "neighbours"),
 )
 _DEFAULTS = {"transform": "identity", "zero_variance": "raise", "predictor": "eb", "moe_level": 0.9}
 # Each model's function, the forms of sampling error that it takes, and its other settings.
@@ -35,6 +36,14 @@ _MODELS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
         "fay_herriot",
         ("variance", "se", "moe", "n", "replicates", "transformed_variance"),
         ("transform", "shift", "zero_variance", "predictor", "sample_size", "moe_level"),
+    ),
+    "spatial": (
+        "spatial_model",
+        ("variance", "se", "moe", "n", "replicates", "transformed_variance"),
+        (
+            *("transform", "shift", "zero_variance", "predictor"),
+            *("sample_size", "moe_level", "neighbours"),
+        ),
     ),
     "binomial": ("binomial_model", ("n",), ("size",)),
     "poisson": ("poisson_model", ("exposure",), ()),
@@ -84,6 +93,8 @@ def register(commands: Any) -> None:
     add("--method", choices=list(METHOD_NAMES), metavar="NAME", help=text)
     text = "confidence level of --moe (default: 0.9)"
     add("--moe-level", type=float, default=_DEFAULTS["moe_level"], metavar="P", help=text)
+    text = "pairs of neighbouring areas, or their outlines: fits the spatial model (reml or ml)"
+    add("--neighbours", metavar="FILE", help=text)
     add("--size", metavar="COL", help="units in each whole area, for --model binomial")
     add("--power", type=float, metavar="X", help="of the mean in the variance, for --model gamma")
     add("--sample-size", metavar="COL", help="units behind each sampling error: pools them")
@@ -97,6 +108,8 @@ def register(commands: Any) -> None:
 
 def _run(options: argparse.Namespace, caught: Caught) -> None:
     error = next(name for name in _ERRORS if getattr(options, name) is not None)
+    if options.neighbours is not None and options.model == "fay_herriot":
+        options.model = "spatial"
     _check(options, error)
     function, _, own = _MODELS[options.model]
     arguments = {name: getattr(options, name) for name in (error, *own)}
@@ -119,13 +132,15 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     )
     settings = {
         "Data": Path(options.file).name,
+        **({"Neighbours": Path(options.neighbours).name} if options.neighbours else {}),
         "Sampling error": f"{_ERRORS[error]}: {', '.join(error_columns)}",
         **({"Level of the margins": f"{100 * options.moe_level:g}%"} if error == "moe" else {}),
         **({"Predictor": options.predictor} if predictor else {}),
         "MSE": options.mse,
         "Bootstrap, where used": f"{options.n_boot:,} replicates, seed {options.seed}",
     }
-    deliver(fit, table, options, settings, caught)
+    check = partial(saelib.diagnose, fit, table, neighbours=options.neighbours)
+    deliver(fit, table, options, settings, caught, check=check)
 
 
 def _check(options: argparse.Namespace, error: str) -> None:
@@ -142,9 +157,11 @@ def _check(options: argparse.Namespace, error: str) -> None:
                 f"{flag(name)} does not apply to --model {options.model}. {remedy}, or use "
                 f"--model {' or '.join(others)}."
             )
+    if options.model == "spatial" and options.neighbours is None:
+        raise InputError("--model spatial needs the file of neighbours: add --neighbours FILE.")
     if options.cv_limits and options.mse == "none":
         raise InputError("--cv-limits needs an MSE, so it cannot go with --mse none.")
-    check_outputs(options, options.file)
+    check_outputs(options, *filter(None, [options.file, options.neighbours]))
 
 
 def _transform(name: str, shift: float | None) -> Any:

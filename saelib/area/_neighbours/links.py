@@ -97,7 +97,7 @@ def _from_outlines(source: Any, key: Hashable | None) -> Links:
         return Links(area, neighbour, listed=list(shapes), complete=True)
     advice = (
         " The options key= and layer= belong to saelib.find_neighbours, whose result you can pass "
-        "as neighbours=. Without it, the ids must have the same name in the outlines and the data."
+        "as the neighbours. Without it, the ids must have the same name in the outlines and the data."
     )
     about_ids = any("key=" in str(fault) or "layer=" in str(fault) for fault in faults)
     raise InputError(f"{faults[0]}{advice if about_ids else ''}")

@@ -108,3 +108,14 @@ def test_borders_agree_with_shapely():
     borders = shapely.boundary(triangles)
     expected = np.argwhere(np.triu(shapely.distance(borders[:, None], borders) <= 0.1, 1))
     assert found.astype(int).to_numpy().tolist() == expected.tolist()
+
+
+def test_a_file_keeps_its_ids_as_typed_and_needs_a_heading(tmp_path):
+    path, areas = tmp_path / "pairs.csv", pd.Index(["1.10", "1.1", "2.0"])
+    path.write_text("from,to\n1.10,2.0\n")
+    assert dense(path, areas)[0].tolist() == [0, 0, 1]
+    path.write_text("north,south\nsouth,east\neast,west\n")
+    with pytest.raises(InputError, match="line of column names"):
+        dense(path, pd.Index(["north", "south", "east", "west"]))
+    FORMS["matrix"].astype(int).to_csv(path)
+    assert_allclose(dense(path), W)
