@@ -6,18 +6,22 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability
+from saelib.analysis import benchmark, compare, diagnose, flag_reliability, select
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
     LinkModelFit,
+    MeasurementErrorFit,
+    RobustFit,
     SpatialFit,
     binomial_model,
     fay_herriot,
     find_neighbours,
     gamma_model,
     link_model,
+    measurement_error_model,
     poisson_model,
+    robust_model,
     spatial_model,
 )
 from saelib.survey import direct, pooled_direct, smooth_variances
@@ -30,7 +34,9 @@ __all__ = [
     "GeneralisedFit",
     "InputError",
     "LinkModelFit",
+    "MeasurementErrorFit",
     "NestedErrorFit",
+    "RobustFit",
     "SaeWarning",
     "SpatialFit",
     "analysis",
@@ -47,12 +53,15 @@ __all__ = [
     "from_survey",
     "gamma_model",
     "link_model",
+    "measurement_error_model",
     "nested_error",
     "poisson_model",
     "pooled_direct",
     "read_table",
     "report",
     "resampling",
+    "robust_model",
+    "select",
     "smooth_variances",
     "spatial_model",
     "transforms",

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from saelib._errors import check_choice, check_level
-from saelib._frames import Notes, area_table
+from saelib._frames import Notes, area_table, refittable
 from saelib._inference import (
     Description,
     NormalRequest,
@@ -40,6 +40,7 @@ from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
 
 
+@refittable
 def fay_herriot(
     formula: str,
     data: pd.DataFrame,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, named
-from saelib._frames import area_table
+from saelib._frames import area_table, refittable
 from saelib._inference import (
     Coefficients,
     Context,
@@ -32,6 +32,7 @@ from saelib.transforms import Identity, Transform, as_transform
 _FAR = 5  # standard errors
 
 
+@refittable
 def link_model(
     formula: str,
     data: pd.DataFrame,
