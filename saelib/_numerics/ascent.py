@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from saelib._numerics.arrays import Array, Rows, row_dot
+from saelib._numerics.arrays import Array, Mask, Rows, row_dot
 from saelib._numerics.search import uphill
 
 _MOST_STEPS = 200
@@ -60,11 +60,11 @@ def climb(
 def _direction(x: Array, slope: Array, curvature: Array, lower: Array, upper: Array) -> Array:
     """Newton's step in the coordinates that are not pressed against a bound."""
 
-    def newton(held: Array) -> Array:
+    def newton(held: Mask) -> Array:
         coupled = ~(held[:, None] | held[:, :, None]) | np.eye(x.shape[1], dtype=bool)
         return np.where(held, 0, uphill(np.where(held, 0, slope), curvature * coupled))
 
-    def outward(direction: Array) -> Array:
+    def outward(direction: Array) -> Mask:
         return np.where(direction > 0, x >= upper, x <= lower)
 
     held = outward(slope)

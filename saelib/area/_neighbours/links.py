@@ -105,10 +105,17 @@ def _from_outlines(source: Any, key: Hashable | None) -> Links:
 
 def _from_file(path: str | os.PathLike[str]) -> Links:
     """The ids are kept as they were typed. A matrix has them in its first column."""
+    header = None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SaeWarning)  # the second reading gives those that apply
-        names = list(read_table(path).columns)
-    table = read_table(path, text=names[:2])
+        try:
+            names = list(read_table(path).columns)
+        except InputError as error:
+            if "header=" not in str(error):
+                raise
+            header = 1  # Ids that are numbers make the first line look like data.
+            names = list(read_table(path, header=header).columns)
+    table = read_table(path, text=names[:2], header=header)
     if len(names) > 3 and set(table[names[0]]) == set(names[1:]):
         return _from_table(table.set_index(names[0]))
     return replace(_from_table(table), heading=names[:2])

@@ -25,7 +25,8 @@ def neighbour_matrix(
     links = read_links(neighbours, areas.name if key is None else key)
     i, j = _positions(links, areas, others)
     weight = np.ones(len(i)) if links.weight is None else links.weight
-    i, j, weight = (values[(i >= 0) & (j >= 0)] for values in (i, j, weight))
+    inside = (i >= 0) & (j >= 0)
+    i, j, weight = i[inside], j[inside], weight[inside]
     if (wrong := ~(np.isfinite(weight) & (weight >= 0))).any():
         raise InputError(
             f"A weight in neighbours is missing, negative or not a number for "
@@ -70,7 +71,7 @@ def _positions(links: Links, areas: pd.Index, others: bool) -> tuple[Rows, Rows]
     given = _as_text([*links.area, *links.neighbour, *links.listed])
     places = known.get_indexer(given)
     unknown, absent = given[places < 0].unique(), known.difference(given, sort=False)
-    if links.heading and _as_text(links.heading).isin(known).all():
+    if links.heading and _as_text(links.heading).isin(known).any():
         raise InputError(
             f"The first line of the file of neighbours holds the ids {listing(links.heading)}. "
             "Put a line of column names above it, such as area,neighbour."

@@ -46,7 +46,8 @@ class Autoregression:
         return 2 * np.log(abs(left)).sum(axis=1), -2 * (self._eigenvalues / left).real.sum(axis=1)
 
     @cached_property
-    def _eigenvalues(self) -> Array:
+    def _eigenvalues(self) -> np.ndarray:
+        """They can be complex if the weights are not symmetric."""
         return np.real_if_close(np.linalg.eigvals(self.W.toarray()), tol=1e-12)
 
     @cached_property

@@ -15,7 +15,7 @@ from saelib._numerics import Array
 from saelib.area._spatial.model import SpatialEstimates
 from saelib.area._spatial.system import System
 
-_STEP, _TAIL = 1.25, 7.5  # of the trapezoidal rule in s, whose relative error is then about 0.001
+_STEP, _TAIL = 1.0, 8.0  # of the trapezoidal rule in s, whose relative error is then under 0.001
 
 
 def spatial_residuals(e: SpatialEstimates, areas: pd.Index) -> Residuals:

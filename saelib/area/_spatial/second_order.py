@@ -40,7 +40,7 @@ def probe_count(system: System) -> int:
 
 def parameter_error(system: System, restricted: bool, probes: int) -> ParameterError:
     space, rho, H = system.space, system.rho, system.factor.solve
-    covariance = _inverse(sum(_information(system, Z) for Z in _probes(system, probes)))
+    covariance = _inverse(np.sum([_information(system, Z) for Z in _probes(system, probes)], 0))
     shift = np.zeros_like(covariance[:, 0])
     if not restricted:
         shift = -np.einsum("rjk,rk->rj", covariance, system.restriction_slope) / 2

@@ -64,7 +64,7 @@ def test_it_estimates_lambda(country):
     def fixed(lam):
         return c.fit(data, transform=DualPower(lam), method="ml")
 
-    best = optimize.minimize_scalar(lambda lam: -fixed(lam).loglik, bounds=(0.2, 0.8))
+    best = optimize.minimize_scalar(lambda lam: -fixed(lam).loglik, bounds=(0.1, 1.5))
     assert fit.transform.lam == pytest.approx(best.x, abs=1e-4)
     table = fit.predict(n_boot=20, rng=1)
     assert table["mse"].mean() == pytest.approx(fixed(best.x).predict()["mse"].mean(), rel=0.3)

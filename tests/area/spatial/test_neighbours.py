@@ -117,5 +117,8 @@ def test_a_file_keeps_its_ids_as_typed_and_needs_a_heading(tmp_path):
     path.write_text("north,south\nsouth,east\neast,west\n")
     with pytest.raises(InputError, match="line of column names"):
         dense(path, pd.Index(["north", "south", "east", "west"]))
+    path.write_text("01,02\n02,03\n")
+    with pytest.raises(InputError, match="line of column names"):
+        dense(path)
     FORMS["matrix"].astype(int).to_csv(path)
     assert_allclose(dense(path), W)
