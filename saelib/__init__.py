@@ -6,7 +6,17 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability, select
+from saelib.analysis import (
+    aggregate,
+    benchmark,
+    compare,
+    diagnose,
+    differences,
+    exceedance,
+    flag_reliability,
+    rank,
+    select,
+)
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
@@ -24,7 +34,7 @@ from saelib.area import (
     robust_model,
     spatial_model,
 )
-from saelib.survey import direct, pooled_direct, smooth_variances
+from saelib.survey import composite, direct, pooled_direct, smooth_variances, synthetic
 from saelib.unit import NestedErrorFit, nested_error
 
 __version__ = _version("saelib")
@@ -39,14 +49,18 @@ __all__ = [
     "RobustFit",
     "SaeWarning",
     "SpatialFit",
+    "aggregate",
     "analysis",
     "area",
     "benchmark",
     "binomial_model",
     "compare",
+    "composite",
     "datasets",
     "diagnose",
+    "differences",
     "direct",
+    "exceedance",
     "fay_herriot",
     "find_neighbours",
     "flag_reliability",
@@ -57,6 +71,7 @@ __all__ = [
     "nested_error",
     "poisson_model",
     "pooled_direct",
+    "rank",
     "read_table",
     "report",
     "resampling",
@@ -64,6 +79,7 @@ __all__ = [
     "select",
     "smooth_variances",
     "spatial_model",
+    "synthetic",
     "transforms",
     "unit",
     "write_table",

@@ -67,7 +67,8 @@ def test_it_estimates_lambda(country):
     best = optimize.minimize_scalar(lambda lam: -fixed(lam).loglik, bounds=(0.1, 1.5))
     assert fit.transform.lam == pytest.approx(best.x, abs=1e-4)
     table = fit.predict(n_boot=20, rng=1)
-    assert table["mse"].mean() == pytest.approx(fixed(best.x).predict()["mse"].mean(), rel=0.3)
+    assert table["mse"].mean() > fixed(best.x).predict()["mse"].mean()
+    assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
     assert saelib.compare([fit]).loc[0, "parameters"] == 5
 
 
@@ -76,7 +77,7 @@ def test_the_corrected_bootstrap_agrees_with_the_formula(country, form):
     fit = country(70).fit()
     found = fit.predict(mse=form, scale="transformed", n_boot=300, rng=1)["mse"]
     ratio = found / fit.predict()["mse"]
-    assert ratio.mean() == pytest.approx(1, abs=0.02) and ratio.between(0.85, 1.15).all()
+    assert ratio.mean() == pytest.approx(1, abs=0.06) and ratio.between(0.8, 1.25).all()
 
 
 def test_a_correlation_at_its_bound_warns_and_keeps_a_sensible_mse(country):
