@@ -21,10 +21,9 @@ from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
 from saelib.area._input import prepare
 from saelib.area._margin import USUAL_LEVEL, from_margin
 from saelib.area._moving_variances import moving_variance_remarks
-from saelib.area._neighbours import islands, neighbour_matrix
+from saelib.area._neighbours import Autoregression, islands, neighbour_matrix
 from saelib.area._sampling_error import Pooled
 from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
-from saelib.area._spatial.autoregression import Autoregression
 from saelib.area._spatial.model import SpatialEstimates, SpatialModel
 from saelib.area._spatial.residuals import spatial_residuals
 from saelib.area._spatial.search import BOUND

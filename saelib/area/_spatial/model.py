@@ -19,8 +19,8 @@ from saelib._errors import InputError
 from saelib._inference import Draws, Replicates, SecondOrder, Terms
 from saelib._numerics import Array, Mask, Rows, row_dot
 from saelib.area._model import AreaEstimates, AreaModel
+from saelib.area._neighbours import Autoregression
 from saelib.area._sampling_error import Known
-from saelib.area._spatial.autoregression import Autoregression
 from saelib.area._spatial.search import estimate_parameters
 from saelib.area._spatial.second_order import ParameterError, parameter_error, probe_count
 from saelib.area._spatial.system import System, positive

@@ -8,7 +8,7 @@ import numpy as np
 
 from saelib._numerics import Array, Rows, climb, take
 from saelib.area._gls import Design
-from saelib.area._spatial.autoregression import Autoregression
+from saelib.area._neighbours import Autoregression
 from saelib.area._spatial.system import System, positive
 
 BOUND = 0.999  # of |ρ|, as in R's sae

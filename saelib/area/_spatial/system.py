@@ -17,7 +17,7 @@ import numpy as np
 
 from saelib._numerics import Array, Rows, SparseFactor, invert, row_dot, take
 from saelib.area._gls import Design
-from saelib.area._spatial.autoregression import Autoregression
+from saelib.area._neighbours import Autoregression
 
 _NO_ERROR = 1e-8  # The D of an exact area, as a share of the smallest other variance.
 

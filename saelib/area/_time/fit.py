@@ -25,10 +25,10 @@ from saelib._numerics import Array
 from saelib.area._fit import NormalAreaFit
 from saelib.area._input import prepare
 from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._neighbours import Autoregression, neighbour_matrix
 from saelib.area._time.change import Pairs, difference_variance, predict_change
 from saelib.area._time.covariance import AREA, RHO_SPACE, RHO_TIME, TIME, Structure
 from saelib.area._time.effects import Independent, Spatial
-from saelib.area._neighbours import Autoregression, neighbour_matrix
 from saelib.area._time.model import TimeEstimates, TimeModel
 from saelib.area._time.panel import Panel, lay_out, panel_table
 from saelib.area._time.search import BOUND, Search
@@ -96,7 +96,7 @@ def time_model(
     ...     transformed_variance="D", transform="log",
     ... )
     >>> fit.predict().loc[("Saitama", 2014), ["direct", "estimate"]].astype(int).to_dict()
-    {'direct': 21754, 'estimate': 18000}
+    {'direct': 21754, 'estimate': 17887}
     """
     errors = {
         "variance": variance,

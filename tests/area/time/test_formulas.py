@@ -56,7 +56,8 @@ def test_it_matches_r(case, options, rtol):
     }
     if found.method == "ml":
         ours["loglik_as_metafor_prints"] = found.loglik
-    assert len(shared := ours.keys() & theirs.keys()) >= 7
+    shared = ours.keys() & theirs.keys()
+    assert len(shared) >= 7
     for name in shared:
         assert_allclose(ours[name], theirs[name], rtol=rtol, err_msg=name)
 

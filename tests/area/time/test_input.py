@@ -107,7 +107,7 @@ def test_the_area_and_the_periods_of_a_change_are_checked():
     with pytest.raises(InputError, match="area="):
         saelib.time_model("y ~ x", panel(), time="year", variance="D")
     found = fit(panel())
-    with pytest.raises(InputError, match="no period 2013.*add its rows"):
+    with pytest.raises(InputError, match=r"no period 2013.*add its rows"):
         found.change(2010, 2013)
     with pytest.raises(InputError, match="two different periods"):
         found.change(2010, 2010)
