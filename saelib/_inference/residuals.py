@@ -17,7 +17,8 @@ class Residuals:
     `square` is the whitened square of x′β̂. `areas` has a row for each sampled area, with
     `fitted`, `residual` (of variance one), `leverage` and `cooks_distance`. `gamma` is the share
     of each residual's variance that the area effect accounts for, and `area_basis` is the
-    rows of the whitened covariates that belong to the areas' means.
+    rows of the whitened covariates that belong to the areas' means. If units have survey
+    weights, `log_weights` has their centred logs in one row, and the same whitened in another.
     """
 
     basis: Array
@@ -26,6 +27,7 @@ class Residuals:
     areas: pd.DataFrame
     gamma: Array
     area_basis: Array
+    log_weights: Array | None = None
 
 
 def area_residuals(

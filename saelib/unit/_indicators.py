@@ -1,12 +1,11 @@
-"""Indicators that average over an area's units: the mean, the headcount and the poverty gap."""
+"""Indicators that average over an area's units: the mean, and three measures of poverty."""
 
-import numbers
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from saelib._errors import InputError, check_choice
 from saelib._numerics import Array
 from saelib.transforms import Family, Identity, Log
 
@@ -16,29 +15,27 @@ VARIANCE_RTOL = 1e-3  # far below the noise of the bootstrap that uses it
 
 @dataclass(frozen=True)
 class Indicator:
-    """The area mean of f(y): y itself, 1 if y is below the line, or its shortfall as a share."""
+    """The area mean of f(y): y itself, 1 if y is below the line, or its shortfall as a share.
+
+    The severity is the mean of the square of that shortfall.
+    """
 
     name: str
-    line: float | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("indicator", self.name, ("mean", "headcount", "poverty_gap"))
-        if self.name == "mean":
-            if self.line is not None:
-                raise InputError("poverty_line applies only to the headcount and the poverty gap.")
-        elif not (isinstance(self.line, numbers.Real) and np.isfinite(self.line)):
-            raise InputError(f"indicator={self.name!r} needs a number for poverty_line.")
-        elif self.name == "poverty_gap" and self.line <= 0:
-            raise InputError("The poverty gap is a share of poverty_line, which must be positive.")
+    line: Any = None  # a number, or an array that broadcasts against (replicates, units)
 
     def value(self, y: Array) -> Array:
         if self.line is None:
             return y
-        return (
-            (y < self.line).astype(float)
-            if self.name == "headcount"
-            else np.maximum(1 - y / self.line, 0)
-        )
+        if self.name == "headcount":
+            return (y < self.line).astype(float)
+        return self._shortfall(y) ** self._power
+
+    def _shortfall(self, y: Array) -> Array:
+        return np.maximum(1 - y / self.line, 0)
+
+    @property
+    def _power(self) -> int:
+        return 2 if self.name == "severity" else 1
 
     def bounds(self, transform: Family) -> tuple[float, float]:
         """The least and the greatest f(y)."""
@@ -52,11 +49,11 @@ class Indicator:
         if self.line is None:
             return h.normal_mean(centre, variance)
         if self.name == "headcount":
-            return ndtr((self._cut(h) - centre) / np.sqrt(variance))
-        return self._gap_moment(h, centre, np.sqrt(variance), 1)
+            return ndtr((self.cut(h) - centre) / np.sqrt(variance))
+        return self._gap_moment(h, centre, np.sqrt(variance), self._power)
 
     def moments(self, h: Family, centre: Array, variance: Array) -> Array:
-        """The mean and the variance of f(κ(θ)), stacked."""
+        """The mean and the variance of f(κ(θ)), stacked. This is not for the severity."""
         mean = self.mean(h, centre, variance)
         if self.line is None:
             spread = h.unexplained_variance(centre, variance, np.ones(1), VARIANCE_RTOL)
@@ -66,7 +63,7 @@ class Indicator:
             spread = np.maximum(self._gap_moment(h, centre, np.sqrt(variance), 2) - mean**2, 0)
         return np.stack(np.broadcast_arrays(mean, spread))
 
-    def _cut(self, h: Family) -> Array:
+    def cut(self, h: Family) -> Array:
         """The line on the model's scale. A refitted shift can leave every value above it."""
         line = np.asarray(self.line, dtype=float)
         with np.errstate(all="ignore"):
@@ -75,7 +72,7 @@ class Indicator:
     def _gap_moment(self, h: Family, centre: Array, sd: Array, power: int) -> Array:
         """E (1 − y/line)₊^power."""
         assert self.line is not None
-        a = (self._cut(h) - centre) / sd
+        a = (self.cut(h) - centre) / sd
         if type(h) is Identity:
             below, density = ndtr(a), np.exp(-a * a / 2) / np.sqrt(2 * np.pi)
             partial = a * below + density if power == 1 else (a * a + 1) * below + a * density
@@ -90,9 +87,9 @@ class Indicator:
         # Gauss–Legendre between the integrand's corners: the edge of h's range, and the line.
         edge = np.clip((h.limits[0] - centre) / sd, -8, 8)
         half = (np.clip(a, edge, 8) - edge) / 2
-        total = ndtr(edge) * self.value(h.inverse(centre + sd * edge)) ** power
+        total = ndtr(edge) * self._shortfall(h.inverse(centre + sd * edge)) ** power
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             x = edge + half * (node + 1)
-            gap = self.value(h.inverse(centre + sd * x)) ** power
+            gap = self._shortfall(h.inverse(centre + sd * x)) ** power
             total = total + weight * half * gap * np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
         return total

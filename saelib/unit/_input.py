@@ -24,6 +24,14 @@ from saelib._inference import check_outcome
 from saelib._numerics import Array, Rows
 from saelib.resampling import rank_ids
 from saelib.transforms import Family
+from saelib.unit._design import (
+    Design,
+    DesignOptions,
+    check_clusters,
+    read_clusters,
+    read_variance_terms,
+    read_weights,
+)
 from saelib.unit._sample import Sample
 
 
@@ -46,9 +54,17 @@ class UnitData:
     transform: Family
     y: Array
     doubts: tuple[Doubt, ...]
+    design: Design
 
 
-def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family) -> UnitData:
+def prepare(
+    formula: str,
+    frame: pd.DataFrame,
+    area: Hashable,
+    transform: Family,
+    options: DesignOptions | None = None,
+) -> UnitData:
+    options = options or DesignOptions()
     frame = check_frame(frame, "sample")
     if area is None:
         raise InputError("Name the column of area ids with area=.")
@@ -66,9 +82,20 @@ def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family
     codes, areas = labels.factorize()
     rank = rank_ids(areas)
     codes, areas = rank[codes], plain_index(areas[np.argsort(rank)], area)
-    order = np.lexsort((*matrix.values.T, y, codes))
+    weights = read_weights(table, options.weights)
+    clusters, names = read_clusters(frame, options.cluster)
+    terms = read_variance_terms(options.unit_variance, parsed, table)
+    spread = terms.standardise(terms.matrix.values) if terms else np.zeros((0, len(y)))
+    order = np.lexsort((*spread, weights, *matrix.values.T, y, clusters, codes))
     sample = Sample(matrix.values[order], codes[order])
     _check_identified(sample, y[order], parsed.response, area)
+    _, first, nested = np.unique(
+        (codes * len(names) + clusters)[order], return_index=True, return_inverse=True
+    )
+    names = names[clusters[order][first]]
+    design = Design(options, sample, nested, names, weights[order], spread[:, order], terms)
+    if design.is_clustered:
+        check_clusters(design)
     transform = transform.prepared(y[None])
     if not transform.free and np.diff(transform.forward([y.min(), y.max()])) < 0:
         raise InputError(f"nested_error needs an increasing transformation, unlike {transform!r}.")
@@ -79,10 +106,8 @@ def prepare(formula: str, frame: pd.DataFrame, area: Hashable, transform: Family
     # An area has a coefficient to itself if its indicator lies in the span of the covariates.
     lone = sample.n * (sample.means**2).sum(axis=0) > 1 - 1e-6
     doubts += lone_areas(areas, lone, sample.means)
-    y = y[order][None]
-    return UnitData(
-        parsed, matrix, frame.copy(), area, areas, codes, order, sample, transform, y, tuple(doubts)
-    )
+    y, kept = y[order][None], (parsed, matrix, frame.copy(), area, areas, codes, order)
+    return UnitData(*kept, sample, transform, y, tuple(doubts), design)
 
 
 def plain_index(values: pd.Index, name: Hashable) -> pd.Index:

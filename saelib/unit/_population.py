@@ -31,6 +31,7 @@ class Population:
 
     If the sample is `linked`, its units keep their observed values and `blocks` holds the rest.
     Otherwise `blocks` holds everyone. They can be gone through any number of times.
+    The table has the areas in `shown`. The others were not asked for, or have only a sample.
     """
 
     areas: pd.Index
@@ -42,6 +43,7 @@ class Population:
     known_totals: Array | None = None
     watch: PopulationWatch | None = None
     sample_doubts: tuple[Doubt, ...] = ()
+    shown: Rows | None = None
 
     def spread(self, values: Any, fill: float = 0.0) -> Array:
         """From the sampled areas to all areas, along the last axis."""

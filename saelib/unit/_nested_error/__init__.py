@@ -1,6 +1,7 @@
 """The nested error model: an area effect and a unit error on a transformed outcome."""
 
-from saelib.unit._nested_error.fit import NestedErrorFit, nested_error
+from saelib.unit._nested_error.fit import NestedErrorFit
+from saelib.unit._nested_error.fitting import nested_error
 from saelib.unit._nested_error.many import predictor_of_means
 from saelib.unit._nested_error.reml import estimate
 

@@ -17,7 +17,7 @@ from saelib.unit._nested_error.lognormal import Lognormal
 from saelib.unit._nested_error.model import Model
 from saelib.unit._nested_error.simulation import UnitRequest, UnitWorld, unit_bootstrap
 
-_SYNTHETIC = ("synthetic", "karlberg")
+PREDICTORS = ("eb", "synthetic", "karlberg", "mbde")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class Average:
     request: UnitRequest
 
     def __post_init__(self) -> None:
-        request, domain = self.request, self.fitted.e.transform.domain
-        check_choice("predictor", request.predictor, ("eb", *_SYNTHETIC, "mbde"))
+        request = self.request
+        check_choice("predictor", request.predictor, PREDICTORS)
         if request.predictor != "eb" and not (self.is_linear or self.is_lognormal):
             raise InputError(
                 f"predictor={request.predictor!r} is defined only for the mean, under the "
@@ -43,11 +43,6 @@ class Average:
             raise InputError("correct_bias applies only to the EB predictor of a lognormal mean.")
         if request.mse == "analytic" and not self.has_formula:
             raise InputError("There is no closed-form MSE for this choice. Use mse='bootstrap'.")
-        if (
-            self.indicator.line is not None
-            and domain.excludes(np.asarray(self.indicator.line)).any()
-        ):
-            raise InputError(f"poverty_line {domain.fault}, where the model has no values.")
 
     @property
     def is_linear(self) -> bool:

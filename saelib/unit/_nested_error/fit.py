@@ -1,94 +1,38 @@
-"""`nested_error`, and the immutable fit that it returns."""
+"""The immutable fit that `nested_error` returns."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, check_choice
 from saelib._files import Source
 from saelib._frames import Doubt
-from saelib._inference import (
-    Coefficients,
-    Description,
-    Fit,
-    Observations,
-    Residuals,
-    announced,
-    limit_remarks,
-)
+from saelib._inference import Coefficients, Description, Fit, Observations, Residuals, limit_remarks
 from saelib.resampling import Seed
-from saelib.transforms import Identity, Transform, as_transform, describe
-from saelib.unit._indicators import Indicator
-from saelib.unit._input import UnitData, prepare
-from saelib.unit._matching import read_means, read_population
-from saelib.unit._nested_error.area_effects import Areas
-from saelib.unit._nested_error.averages import Average
-from saelib.unit._nested_error.functions import Function
-from saelib.unit._nested_error.model import Model
-from saelib.unit._nested_error.reml import Estimates
+from saelib.transforms import describe
+from saelib.unit._census import CensusOptions, read_targets
+from saelib.unit._input import UnitData
+from saelib.unit._nested_error.dispatch import Predictor
+from saelib.unit._nested_error.general.effects import Fitted
+from saelib.unit._nested_error.general.model import GeneralModel
 from saelib.unit._nested_error.residuals import unit_residuals
 from saelib.unit._nested_error.simulation import UnitRequest
-from saelib.unit._nested_error.table import unit_table
-
-
-def nested_error(
-    formula: str,
-    sample: pd.DataFrame,
-    *,
-    area: Hashable,
-    transform: str | Transform = "identity",
-    method: str = "reml",
-) -> "NestedErrorFit":
-    """Fit the nested error model h(y) = x′β + u + e to a sample of units.
-
-    Parameters
-    ----------
-    formula
-        Such as ``"y ~ x1 + C(kind)"``.
-    sample
-        One row for each observed unit. It is never changed.
-    area
-        The column of area ids.
-    transform
-        A name or an object from `saelib.transforms`. Parameters that are None are estimated.
-    method
-        ``"reml"`` or ``"ml"``.
-
-    Examples
-    --------
-    >>> import saelib
-    >>> segments = saelib.datasets.load_crop_segments()
-    >>> formula = "corn_ha ~ corn_pixels + soybeans_pixels"
-    >>> fit = saelib.nested_error(formula, segments, area="county_id")
-    >>> round(fit.area_variance, 1), round(fit.unit_variance, 1)
-    (63.3, 297.7)
-    >>> counties = saelib.datasets.load_crop_counties()
-    >>> means = counties.rename(columns=lambda name: name.removeprefix("mean_"))
-    >>> table = fit.predict_from_means(means, size="n_population_segments")
-    >>> round(float(table.loc[1, "estimate"]), 1)
-    122.6
-    """
-    h = as_transform(transform)
-    check_choice("method", method, ("reml", "ml"))
-    data = prepare(formula, sample, area, h)
-    model = Model(data.sample, method == "reml", data.transform, data.y)
-    return announced(NestedErrorFit(model, data, model.fit()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NestedErrorFit(Fit):
     """A fitted nested error model, made by `saelib.nested_error`. It never changes.
 
-    `coef` is by generalised least squares, and `coef_se` takes the variances and the
-    transformation as known.
+    `coef` is by generalised least squares, with the survey weights if there are any. `coef_se`
+    takes the variances and the transformation as known.
     """
 
-    _model: Model
+    _model: GeneralModel
     _data: UnitData
-    _estimates: Estimates
+    _fitted: Fitted
 
     @property
     def method(self) -> str:
@@ -98,30 +42,59 @@ class NestedErrorFit(Fit):
     @property
     def area_variance(self) -> float:
         """The variance of the area effects u, on the model's scale."""
-        return float(self._estimates.area_variance[0, 0])
+        return float(self._fitted.s.area_variance[0, 0])
+
+    @property
+    def cluster_variance(self) -> float:
+        """The variance of the cluster effects. It is 0 without ``cluster=``."""
+        return float(self._fitted.s.cluster_variance[0, 0])
 
     @property
     def unit_variance(self) -> float:
-        """The variance of the unit errors e, on the model's scale."""
-        return float(self._estimates.unit_variance[0, 0])
+        """The variance of the unit errors e; if it varies, its geometric mean in the sample."""
+        return float(self._fitted.s.unit_variance[0, 0])
+
+    @property
+    def variance_coef(self) -> pd.Series:
+        """The coefficients of the log of the unit variance."""
+        terms, level = self._data.design.terms, np.log(self.unit_variance)
+        if terms is None:
+            return pd.Series({"Intercept": level}, name="variance_coef")
+        slopes = terms.to_coef @ self._fitted.s.slopes[0]
+        values = [level - terms.centre @ slopes, *slopes]
+        return pd.Series(values, list(terms.matrix.names), name="variance_coef")
 
     @property
     def area_effects(self) -> pd.Series:
         """The predicted u of each sampled area, in order of first appearance."""
         seen = pd.unique(self._data.codes)
-        return pd.Series(self._estimates.effects[0, seen], self._data.areas[seen], name="effect")
+        return pd.Series(self._fitted.effects[0][0, seen], self._data.areas[seen], name="effect")
+
+    @property
+    def cluster_effects(self) -> pd.Series:
+        """The predicted effect of each sampled cluster, by area and cluster. It may be empty."""
+        data, d = self._data, self._data.design
+        seen = pd.unique(d.clusters[np.argsort(data.order)])[: None if d.is_clustered else 0]
+        levels = data.areas[d.cluster_areas[seen]], d.labels[seen].rename(d.options.cluster)
+        index = pd.MultiIndex.from_arrays(levels)
+        return pd.Series(self._fitted.effects[1][0, seen], index, name="effect")
+
+    @cached_property
+    def _unweighted(self) -> Fitted:
+        f = self._fitted
+        return self._model.unweighted(f.transform, f.z) if self._data.design.is_weighted else f
 
     @property
     def loglik(self) -> float:
-        """The full log-likelihood of y at the estimates, with the Jacobian of h."""
-        e = self._estimates
-        return float(e.loglik()[0] + e.transform.log_derivative(self._model.y).sum())
+        """The full log-likelihood of y, with the Jacobian of h and without the survey weights."""
+        f = self._unweighted
+        return float(f.loglik()[0] + f.transform.log_derivative(self._model.y).sum())
 
     def residuals(self) -> pd.Series:
-        """(h(y) − x′β̂ − û)/σ̂e for each row of the sample."""
-        e, data = self._estimates, self._data
+        """h(y) less x′β̂ and the predicted effects, over σ̂e, for each row of the sample."""
+        f, data = self._fitted, self._data
         values = np.empty(len(data.frame))
-        values[data.order] = (e.whitened * np.sqrt(e.unit_variance))[0]
+        values[data.order] = (f.errors / np.sqrt(f.s.unit_variance * f.s.k))[0]
         return pd.Series(values, index=data.frame.index.copy(), name="residual")
 
     def predict(
@@ -130,8 +103,12 @@ class NestedErrorFit(Fit):
         *,
         unit: Hashable | None = None,
         predictor: str = "eb",
-        indicator: str | Callable[[Any], Any] = "mean",
-        poverty_line: float | None = None,
+        indicator: Any = "mean",
+        poverty_line: Any = None,
+        weights: Hashable | None = None,
+        by: Hashable | Sequence[Hashable] | None = None,
+        areas: Any = None,
+        clusters: bool | None = None,
         correct_bias: bool = False,
         mse: str | None = "auto",
         level: float = 0.95,
@@ -140,7 +117,7 @@ class NestedErrorFit(Fit):
         rng: Seed = None,
         n_jobs: int = 1,
     ) -> pd.DataFrame:
-        """Estimate an indicator in every area of a population, with its MSE and an interval.
+        """Estimate indicators in every area of a population, with their MSE and intervals.
 
         Parameters
         ----------
@@ -155,26 +132,40 @@ class NestedErrorFit(Fit):
             are also ``"synthetic"`` (or ``"karlberg"``), which ignores the area effect, and
             ``"mbde"``, the model-based direct estimator.
         indicator
-            ``"mean"``, ``"headcount"``, ``"poverty_gap"``, or a function that takes the array of
-            an area's values and returns a number. A function needs the covariates in memory.
+            ``"mean"``, ``"total"``, ``"headcount"``, ``"gap"`` (or ``"poverty_gap"``),
+            ``"severity"``, ``"median"``, a quantile such as ``"q25"``, ``"gini"``,
+            ``"quintile_share"``, ``"theil"``, or a function ``f(y)`` or ``f(y, weights)`` of an
+            area's values. A list, or a dictionary by name, adds the index level ``indicator``.
         poverty_line
-            For the headcount and the poverty gap: a unit below it is poor.
+            A unit below it is poor. It is a number, a column of the population, a share of the
+            sample's weighted median such as ``"60% of median"``, or a list of these.
+        weights
+            A column of the population that says how much each unit counts, such as its persons.
+        by
+            A column of the population, or a list of them, whose groups replace the areas in the
+            table. An empty list gives one row for the whole population.
+        areas
+            Use only the units of these areas.
+        clusters
+            Whether the population identifies the sample's clusters. By default it does if it
+            has their column.
         correct_bias
             Remove from the lognormal EB predictor the bias of its estimated parameters.
         mse
             ``"analytic"``, ``"bootstrap"``, None, or ``"auto"``: the closed form where there is
-            one, which is for the mean under the identity and for its EB predictor under the log.
+            one, which is for the mean under the identity and for its EB predictor under the log,
+            in the basic model.
         level
             The coverage of the interval.
         n_boot, n_mc, rng, n_jobs
-            The number of bootstrap replicates; the number of populations drawn for a function
-            (default 500); a seed or generator; the number of workers.
+            The number of bootstrap replicates; the number of populations drawn for a function or
+            a small area (default 500); a seed or generator; the number of workers.
 
         Returns
         -------
         pandas.DataFrame
             The table of `FayHerriotFit.predict`, with the areas in order of first appearance.
-            `direct` is the indicator in the sample, without weights.
+            `direct` is the indicator in the sample, with the fit's survey weights.
         """
         request = UnitRequest(
             predictor=predictor,
@@ -185,18 +176,34 @@ class NestedErrorFit(Fit):
             rng=rng,
             n_jobs=n_jobs,
         )
-        if callable(indicator) and poverty_line is not None:
-            raise InputError("poverty_line does not apply when the indicator is a function.")
-        if not callable(indicator) and n_mc is not None:
-            raise InputError("n_mc applies only when the indicator is a function.")
-        average = None if callable(indicator) else Indicator(indicator, poverty_line)
-        model = self._model
-        areas = Areas(self._estimates, read_population(population, self._data, model.sample, unit))
-        if average is not None:
-            return unit_table(Average(model, areas, average, request))
-        assert callable(indicator)
-        draws = 500 if n_mc is None else n_mc
-        return unit_table(Function(model, areas, indicator, request, draws))
+        options = CensusOptions(unit, weights, by, areas, clusters)
+        targets = read_targets(indicator, poverty_line)
+        return self._predictor.table(population, options, targets, request, n_mc)
+
+    def draws(
+        self,
+        n: int = 1000,
+        population: Source | None = None,
+        *,
+        unit: Hashable | None = None,
+        indicator: Any = "mean",
+        poverty_line: Any = None,
+        weights: Hashable | None = None,
+        by: Hashable | Sequence[Hashable] | None = None,
+        areas: Any = None,
+        clusters: bool | None = None,
+        rng: Seed = None,
+        n_jobs: int = 1,
+    ) -> pd.DataFrame:
+        """Draw plausible values of all the areas together, with the error in the parameters.
+
+        Each of the `n` draws simulates the whole `population` given the sample, under the
+        parameters of one bootstrap refit. The options are those of `predict`, and the result has
+        one row per draw and one column for each row of its table.
+        """
+        options = CensusOptions(unit, weights, by, areas, clusters)
+        targets = read_targets(indicator, poverty_line)
+        return self._predictor.draws(n, population, options, targets, rng, n_jobs)
 
     def predict_from_means(
         self,
@@ -216,57 +223,63 @@ class NestedErrorFit(Fit):
         and the population mean of each term in a column named as in `coef`. The other options
         are those of `predict`.
         """
-        model = self._model
-        if type(model.transform) is not Identity:
-            raise InputError(
-                "Under a transformation an area's mean depends on every unit's covariates, not "
-                "only on their means. Use predict() with the population."
-            )
         request = UnitRequest(
             predictor=predictor, mse=mse, level=level, n_boot=n_boot, rng=rng, n_jobs=n_jobs
         )
-        areas = Areas(self._estimates, read_means(means, self._data, model.sample, size))
-        return unit_table(Average(model, areas, Indicator("mean"), request))
+        return self._predictor.from_means(means, size, request)
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._model, self._data, self._fitted)
 
     def _describe(self) -> Description:
-        model, sample, h = self._model, self._model.sample, self._estimates.transform
+        model, design, h = self._model, self._data.design, self._fitted.transform
+        sample = design.sample
+        clusters = f"{len(design.starts):,} clusters in " if design.is_clustered else ""
+        facts = {
+            "Transformation": describe(h, model.transform.free),
+            "Method": self.method,
+            "Sample": f"{sample.size:,} units in {clusters}{len(sample.n):,} areas",
+            "Weights": design.describe_weights(),
+            "Area variance": f"{self.area_variance:.5g}",
+            "Cluster variance": clusters and f"{self.cluster_variance:.5g}",
+            "Unit variance": f"{self.unit_variance:.5g}",
+        }
+        if design.terms:
+            slopes = self.variance_coef.iloc[1:].items()
+            facts["Slopes of its log"] = ", ".join(f"{name} {value:.4g}" for name, value in slopes)
         return Description(
             function="nested_error",
-            title="Nested error model",
+            title="Twofold nested error model" if clusters else "Nested error model",
             formula=self._data.formula.text,
             method=self.method,
             transform=h,
             estimated=model.transform.free,
-            variances=2,
+            variances=2 + design.is_clustered + len(design.spread),
             observations=Observations(self._data.areas, model.y[0], sample.starts),
-            facts={
-                "Transformation": describe(h, model.transform.free),
-                "Method": self.method,
-                "Sample": f"{sample.size:,} units in {len(sample.n):,} areas",
-                "Area variance": f"{self.area_variance:.5g}",
-                "Unit variance": f"{self.unit_variance:.5g}",
-            },
-            estimates=self._estimates,
+            facts={name: text for name, text in facts.items() if text},
+            estimates=self._fitted,
         )
 
     def _coefficients(self) -> Coefficients:
-        e, T = self._estimates, self._model.sample.to_coef
-        return Coefficients(self._data.matrix.names, T @ e.coef[0], T @ e.coef_covariance[0] @ T.T)
+        f, T = self._fitted, self._data.sample.to_coef
+        return Coefficients(self._data.matrix.names, T @ f.coef[0], T @ f.s.coef_covariance() @ T.T)
 
     def _residuals(self) -> Residuals:
-        return unit_residuals(self._estimates, self._data.areas)
+        return unit_residuals(self._fitted, self._unweighted, self._data.areas)
 
     def __repr__(self) -> str:
+        middle = f", {self.cluster_variance:.4g} (cluster)" * self._data.design.is_clustered
         return (
-            f"<NestedErrorFit {self.formula!r}, {self.transform!r}, {self.method}, "
-            f"variances {self.area_variance:.4g} (area) and {self.unit_variance:.4g} (unit)>"
+            f"<NestedErrorFit {self.formula!r}, {self.transform!r}, {self.method}, variances "
+            f"{self.area_variance:.4g} (area){middle} and {self.unit_variance:.4g} (unit)>"
         )
 
     def _doubts(self) -> tuple[Doubt, ...]:
         return self._data.doubts
 
     def _remarks(self) -> list[str]:
-        remarks = limit_remarks(self._model, self._estimates.transform, self._model.transform.free)
+        remarks = limit_remarks(self._model, self._fitted.transform, self._model.transform.free)
         if self.area_variance == 0:
             remarks.append(
                 "The area variance is estimated as zero, so unobserved units are predicted by the "

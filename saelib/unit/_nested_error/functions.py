@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from saelib._errors import InputError, check_count, named
+from saelib._errors import InputError, named
 from saelib._inference import Prediction, normal_interval
 from saelib._numerics import Array, Rows, chunks
 from saelib.resampling import generator, rank_ids
@@ -25,12 +25,6 @@ class Function:
     function: Callable[[Array], Any]
     request: UnitRequest
     draws: int
-
-    def __post_init__(self) -> None:
-        check_count("n_mc", self.draws, 2)
-        request = self.request
-        if request.predictor != "eb" or request.correct_bias or request.mse == "analytic":
-            raise InputError("A function as indicator has only predictor='eb' and a bootstrap MSE.")
 
     @cached_property
     def _order(self) -> Rows:

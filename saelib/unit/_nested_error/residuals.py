@@ -5,25 +5,37 @@ import pandas as pd
 
 from saelib._inference import ALONE, Residuals, centred_square, residual_table
 from saelib._numerics import Array
-from saelib.unit._nested_error.reml import Estimates
+from saelib.unit._nested_error.general.effects import Fitted
 
 
-def unit_residuals(e: Estimates, ids: pd.Index) -> Residuals:
-    sample = e.sample
-    w, sigma = e.w[0], np.sqrt(e.unit_variance[0, 0])
-    removed = (1 - sigma * np.sqrt(w / sample.n)) / sample.n
+def unit_residuals(fitted: Fitted, unweighted: Fitted, ids: pd.Index) -> Residuals:
+    """The areas' residuals are those of the fit. The units' are from generalised least squares."""
+    s, design = unweighted.s, unweighted.s.design
+    sample, of = design.sample, design.clusters
+    # A cluster's mean is spread over its units, and an area's over its clusters, with unit length.
+    in_cluster, in_area = np.sqrt(s.a / s.A[:, of]), np.sqrt(s.share)
 
     def whiten(values: Array) -> Array:
-        return (values - (removed * sample.sums(values))[..., sample.codes]) / sigma
+        clusters, areas = s.means(values)
+        between = (clusters - areas[:, design.cluster_areas]) / np.sqrt(s.cluster_noise)
+        areas = areas / np.sqrt(s.area_variance + s.area_noise)
+        between = between + in_area * areas[:, design.cluster_areas]
+        within = (values - clusters[:, of]) * np.sqrt(s.a / s.unit_variance)
+        return within + in_cluster * between[:, of]
 
-    basis, r = np.linalg.qr(whiten(sample.basis).T)[0], whiten(e.residual[0])
-    area_basis = (sample.sums(basis.T) / np.sqrt(sample.n)).T
-    mean = e.mean_residual[0] * np.sqrt(w)
-    areas = residual_table(ids, e.coef[0] @ sample.means, mean, area_basis)
+    basis, r = np.linalg.qr(whiten(sample.basis).T)[0], whiten(unweighted.residual)[0]
+    area_basis = sample.sums(basis.T * in_cluster * in_area[:, of]).T
+    own, regression = fitted.s, fitted.coef @ sample.basis
+    mean = own.means(fitted.residual)[1] / np.sqrt(own.area_variance + own.area_noise)
+    areas = residual_table(ids, own.means(regression)[1][0], mean[0], area_basis)
     parts = (np.split(values, sample.starts[1:]) for values in (basis, r))
     areas["cooks_distance"] = [_cooks_distance(X, part) for X, part in zip(*parts, strict=True)]
-    square = whiten(centred_square(e.coef[0] @ sample.basis))
-    return Residuals(basis, r, square, areas, e.area_variance[0, 0] * w, area_basis)
+    square, weights = whiten(centred_square(regression[0])[None])[0], None
+    if design.is_weighted:
+        logs = np.log(design.survey_weights)
+        logs -= logs.mean()
+        weights = np.array([logs, whiten(logs[None])[0]])
+    return Residuals(basis, r, square, areas, own.gamma[0], area_basis, weights)
 
 
 def _cooks_distance(X: Array, r: Array) -> float:
