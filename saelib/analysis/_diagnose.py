@@ -11,6 +11,7 @@ from saelib._errors import InputError, check_level
 from saelib._frames import refuse_areas, table_column
 from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
 from saelib.analysis import _checks
+from saelib.analysis._informative import informative_weights
 from saelib.analysis._overall_bias import overall_bias
 from saelib.area import AreaFit
 from saelib.resampling import Seed
@@ -54,6 +55,8 @@ def diagnose(
         "influential areas": _checks.influence(r),
         "bias: curvature": _checks.curvature(r),
     }
+    if r.log_weights is not None and own.observations.starts is not None:
+        checks["informative weights"] = informative_weights(r, own.observations.starts)
     if table is not None:
         _check_table(own.observations, table)
     elif isinstance(fit, AreaFit):
@@ -71,10 +74,16 @@ def diagnose(
 
 def _check_table(seen: Observations, table: pd.DataFrame) -> None:
     sampled = seen.areas
-    direct = pd.Series(table_column(table, "direct"), table.index).reindex(sampled).to_numpy()
+    values = table_column(table, "direct")
+    if seen.starts is not None and table.index.nlevels > 1:
+        raise InputError(
+            "Pass a table with one row for each area. To take one indicator out of several, use "
+            "table.xs('headcount', level='indicator'), with the name of that indicator."
+        )
+    if seen.starts is not None and sampled.isin(table.index).any():
+        return  # a census may cover only some of the sampled areas
     refuse_areas(~sampled.isin(table.index), sampled, "The table of estimates has no row")
-    if seen.starts is not None:
-        return
+    direct = pd.Series(values, table.index).reindex(sampled).to_numpy()
     scales = [seen.y] if seen.z is None else [seen.y, seen.z]
     if not any(np.allclose(direct, y, rtol=1e-6, atol=0) for y in scales):
         raise InputError("The table's direct estimates are not those that the model was fitted to.")

@@ -21,7 +21,7 @@ _TRANSFORMED_ALLOWANCE = 0.03
 
 
 def overall_bias(table: pd.DataFrame, seen: Observations, r: Residuals) -> Check:
-    table = table.loc[r.areas.index]
+    table = table.reindex(r.areas.index)
     direct, estimate = table_column(table, "direct"), table_column(table, "estimate")
     m, p = r.area_basis.shape
     if m < FEWEST or m - p < 2 or not np.isfinite(direct - estimate).all():

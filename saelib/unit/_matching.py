@@ -236,7 +236,7 @@ class _Link:
 def _place_areas(
     data: UnitData, sampled: pd.Index, keys: pd.Index, what: str, is_chosen: bool = False
 ) -> Rows:
-    """Each sampled area's place among the keys, or −1. Areas that the user chose need no warning."""
+    """Each sampled area's place among the keys, or −1. Chosen areas need no warning."""
     place = keys.get_indexer(sampled)
     loose = {digits(key).strip().lstrip("0") for key in sampled}
     twins = [

@@ -127,7 +127,7 @@ def test_zero_area_variance_warns():
 @pytest.mark.parametrize(
     ("change", "parts"),
     [
-        (lambda p: p[p["area"] != 5], ["lacks the sampled area 5"]),
+        (lambda p: p[p["area"] == 1], ["lacks the sampled areas 10, 11", "areas="]),
         (lambda p: p[p["id"] != 130], ["lacks the sampled unit 130", "area 2"]),
         (lambda p: pd.concat([p, p[p["id"] == 130]]), ["repeats the sampled unit 130"]),
         (lambda p: p.astype({"area": str}), ["'2'", "type"]),
@@ -184,7 +184,7 @@ def test_bad_samples(population, sample):
         ({"indicator": "headcount"}, "poverty_line"),
         ({"poverty_line": 3}, "poverty_line"),
         ({"indicator": "headcount", "poverty_line": -1}, "poverty_line"),
-        ({"indicator": "gini"}, "not known"),
+        ({"indicator": "atkinson"}, "not known"),
         ({"indicator": np.sort}, "one number"),
         ({"indicator": np.median, "mse": "analytic"}, "bootstrap"),
         ({"predictor": "karlberg", "mse": "analytic"}, "closed-form"),
@@ -205,7 +205,7 @@ def test_bad_means(population, sample):
 
     assert "Use predict()" in text("y ~ x", means, "log")
     assert "'I(x ** 2)'" in text("y ~ I(x**2)", means)
-    assert "lacks the sampled area 4" in text("y ~ x", means.drop(4))
+    assert "lacks the sampled areas" in text("y ~ x", means.head(1))
     assert "less than the sample size" in text("y ~ x", means.assign(N=5))
 
 

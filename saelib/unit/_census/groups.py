@@ -142,7 +142,7 @@ class Census:
         return np.bincount(self.pairs[0], areas[self.pairs[1]], len(self.index)) > 0
 
     def groups(self, *, in_order_below: float = np.inf) -> Iterator[Group]:
-        """Below that effective size, units are sorted, so that their draws ignore the rows' order."""
+        """Below that effective size, units are sorted, so that draws ignore the rows' order."""
         for row, (name, rows) in enumerate(zip(self.index, self.store, strict=True)):
             yield self._group(row, str(name), rows, in_order_below)
 

@@ -135,7 +135,7 @@ def _can_be_direct(target: Target, census: Census) -> bool:
 
 
 def _direct(target: Target, census: Census, data: UnitData, n: Array) -> Array:
-    """The estimate and standard error of each group, from its own sample. A total is N × the mean."""
+    """Each group's estimate and standard error from its own sample. A total is N × the mean."""
     seen, found = census.seen, np.full((2, len(n)), np.nan)
     if not _can_be_direct(target, census) or not n.any():
         return found

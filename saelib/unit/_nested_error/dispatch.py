@@ -74,6 +74,8 @@ class Predictor:
         )
         if not (is_basic and is_average):
             _check_general(request)
+        elif n_mc is not None:
+            raise InputError("n_mc does not apply, as this indicator is not simulated.")
         scan, sample = self._scan(source, options, targets), self.data.sample
         if is_basic and is_average:
             areas, indicator = (

@@ -33,7 +33,7 @@ def test_case(file):
         "sigma2_e": fit.unit_variance,
         "beta": fit.coef,
         "se": fit.coef_se,
-        "loglik": fit._estimates.loglik(method == "reml")[0],
+        "loglik": fit._model.basic.fit().loglik(method == "reml")[0],
     }
     if "ranef" in values:
         ours["ranef"] = fit.area_effects.loc[values["area"]]

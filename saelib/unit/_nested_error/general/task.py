@@ -146,7 +146,7 @@ class Task:
         return {name: v.reshape(count, -1) for name, v in found.items()}
 
     def joint_draws(self, request: Request) -> Array:
-        """Populations drawn given the real sample, each with the parameters of a bootstrap refit."""
+        """Populations drawn given the real sample, each with the parameters of one refit."""
         return np.concatenate(list(self._bootstrap(request).blocks(self._populations)))
 
     def _populations(self, world: World) -> Array:

@@ -35,7 +35,7 @@ def simulate_world(model: GeneralModel, fitted: Fitted, census: Census, draws: D
     v = np.sqrt(s.cluster_variance) * rng.standard_normal((count, len(design.starts)))
     noise, seed = rng.standard_normal((count, sample.size)), int(rng.integers(2**63))
     y, refit = model.simulate(fitted, u[:, design.cluster_areas] + v, noise)
-    median = _median(fitted, u, census.persons, rng) if census.needs_median else np.zeros((1, 1))
+    median = np.zeros((1, 1)) if census.persons is None else _median(fitted, u, census.persons, rng)
 
     new = np.sqrt(s.area_variance) * draws.by_area()
     effects = np.where(layout.area_place >= 0, u[:, layout.area_place], new)[:, layout.cell_area]
