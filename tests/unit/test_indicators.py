@@ -108,7 +108,8 @@ def test_the_grid_gives_the_closed_forms_of_a_lognormal():
     census, sample = make_census(units=100)
     model = fit(sample)
     names = ["gini", "theil", "quintile_share", "q10"]
-    found = model.predict(census.assign(x=0.0), indicator=names, areas=[0], mse=None)["estimate"]
+    census["x"] *= census["area"] > 0
+    found = model.predict(census, indicator=names, areas=[0], mse=None)["estimate"]
     s = model.unit_variance**0.5
     share = ndtr(s - ndtri(0.8)) / ndtr(ndtri(0.2) - s)
     q10 = np.exp(model.coef["Intercept"] + s * ndtri(0.1) + model.area_variance / 2)

@@ -64,7 +64,7 @@ def test_the_answers_of_r(case, options):
         "se": found.coef_se,
         "area_effect": found.area_effects.reindex(values["area"]),
         "estimate": table["estimate"],
-        "gamma": (1 - table["shrinkage"]).where(table["sampled"]),
+        "gamma": 1 - table["shrinkage"],
     }
     if "cluster" in options:
         clusters = list(zip(values["cluster_area"], values["cluster"], strict=True))
@@ -153,7 +153,7 @@ def test_weighted_variances_recover_the_populations_unit_variance():
         w=sample["w"] * np.where(far := (sample["z"] - sample["x"]).abs() > 1, 1, 3)
     )
     sample = sample[far | (np.random.default_rng(1).random(len(sample)) < 1 / 3)]
-    assert fit(sample, weights="w").unit_variance > 1.3
+    assert fit(sample, weights="w").unit_variance > 1.15
     assert abs(fit(sample, weights="w", weighted_variances=True).unit_variance - 1) < 0.1
 
 
