@@ -155,7 +155,7 @@ class Census:
             _, first, cell = np.unique(rank, return_index=True, return_inverse=True)
         cells = rows[first, CELL].astype(np.intp)
         cell_area = np.cumsum(np.diff(layout.cell_area[cells], prepend=-1) != 0) - 1
-        cell_weight = np.bincount(cell, rows[:, WEIGHT])
+        cell_weight = np.bincount(cell, rows[:, WEIGHT]).astype(float, copy=False)
         is_seen = rows[:, OBSERVED] >= 0
         seen, rest = rows[is_seen], np.flatnonzero(~is_seen)
         seen = seen[np.argsort(seen[:, OBSERVED])].T

@@ -52,16 +52,16 @@ class Sorted:
     def quintile_share(self) -> Array:
         """The total of y above its 80th percentile, over the total up to its 20th."""
         low, high = self.quantile(0.2)[:, None], self.quantile(0.8)[:, None]
-        return row_dot(self.income, self.y > high) / row_dot(self.income, self.y <= low)
+        return self.income.sum(1, where=self.y > high) / self.income.sum(1, where=self.y <= low)
 
 
 class _Smooth(Sorted):
-    """Each mass is spread evenly over a cell of the grid `z`."""
+    """Each mass is spread evenly over a cell of the grid `z`. It stands for `size` units."""
 
-    def __init__(self, z: Array, masses: Array, h: Family) -> None:
+    def __init__(self, z: Array, masses: Array, h: Family, size: float) -> None:
         y = np.where(masses == 0, 0, h.inverse(z))
         super().__init__(y, masses / masses.sum(axis=1, keepdims=True))
-        self.z, self.h = z, h
+        self.z, self.h, self.size = z, h, size
 
     def _back(self, running: Array, steps: Array, p: float) -> Array:
         """A running total where the share of the weight is exactly p."""
@@ -76,8 +76,9 @@ class _Smooth(Sorted):
         return self.h.inverse(self._back(self.z + steps / 2, steps, p))[:, 0]
 
     def quintile_share(self) -> Array:
-        lorenz = np.cumsum(self.income, axis=1)
-        low, high = (self._back(lorenz, self.income, p)[:, 0] for p in (0.2, 0.8))
+        # The unit at a quintile counts wholly below it, which on average adds half a unit.
+        lorenz, excess = np.cumsum(self.income, axis=1), min(0.5 / self.size, 0.1)
+        low, high = (self._back(lorenz, self.income, p + excess)[:, 0] for p in (0.2, 0.8))
         return (lorenz[:, -1] - high) / low
 
 
@@ -87,9 +88,9 @@ def _ranked(target: Target, values: Sorted) -> Array:
     )
 
 
-def of_masses(targets: list[Target], z: Array, masses: Array, h: Family) -> Array:
+def of_masses(targets: list[Target], z: Array, masses: Array, h: Family, size: float) -> Array:
     """Quantiles and measures of inequality, from the weight at each point of a grid of h(y)."""
-    values = _Smooth(z, masses, h)
+    values = _Smooth(z, masses, h, size)
     return np.column_stack([_ranked(target, values) for target in targets])
 
 

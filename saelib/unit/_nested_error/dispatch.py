@@ -6,6 +6,7 @@ closed-form MSEs. Everything else goes through the general model.
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ class Predictor:
         rng: Seed,
         n_jobs: int,
     ) -> pd.DataFrame:
-        if source is None or not np.isscalar(n):
+        if source is None or isinstance(n, pd.DataFrame | str | Path):
             raise InputError(
                 "The draws of a unit-level model need their number and then the population, as in "
                 "fit.draws(1000, census)."

@@ -62,7 +62,7 @@ def test_the_answers_of_r(case, options):
         "sigma2_e": found.unit_variance,
         "beta": found.coef,
         "se": found.coef_se,
-        "area_effect": found.area_effects.reindex(values["area"]),
+        "area_effect": found.area_effects.reindex(values["area"], fill_value=0.0),
         "estimate": table["estimate"],
         "gamma": 1 - table["shrinkage"],
     }

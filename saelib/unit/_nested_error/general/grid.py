@@ -65,7 +65,7 @@ class Grid:
         moved = np.bincount(left.ravel(), right.ravel(), cells)
         counts = np.bincount(left.ravel(), (w - right).ravel(), cells)
         counts[1:] += moved[:-1]
-        return counts.reshape(-1, layers, self.size)
+        return counts.reshape(-1, layers, self.size).astype(float, copy=False)
 
     def masses(self, shift: Array | float = 0.0, variance: Array | float = 0.0) -> Array:
         """The weight at each point, after a normal term with this mean and variance is added."""

@@ -74,7 +74,7 @@ class Task:
         """Each indicator by the most exact method that is quick enough."""
         g, known, found = units.group, self._known, np.zeros(len(self.targets.all))
         large = g.effective_size >= LARGE
-        exact, grid, drawn = [], [], []
+        exact, grid, drawn = list[int](), list[int](), list[int]()
         for j, target in enumerate(self.targets.all):
             slow = large and target.column is None and not values.has_closed_form(target, units)
             if target.is_average and not slow:
@@ -91,7 +91,7 @@ class Task:
     def _quick(self, units: Units, known: Known) -> Array:
         """The built-in indicators of many refits. Functions are left at zero."""
         found = np.zeros((len(units.centre), len(self.targets.all)))
-        exact, grid = [], []
+        exact, grid = list[int](), list[int]()
         for j, target in enumerate(self.targets.all):
             few = len(units.group.cell) < LARGE and values.has_closed_form(target, units)
             if target.function is None:
