@@ -111,7 +111,8 @@ def test_the_grid_gives_the_closed_forms_of_a_lognormal():
     census["x"] *= census["area"] > 0
     found = model.predict(census, indicator=names, areas=[0], mse=None)["estimate"]
     s = model.unit_variance**0.5
-    share = ndtr(s - ndtri(0.8)) / ndtr(ndtri(0.2) - s)
+    half = 0.5 / (census["area"] == 0).sum()  # of the unit at each quintile
+    share = ndtr(s - ndtri(0.8 + half)) / ndtr(ndtri(0.2 + half) - s)
     q10 = np.exp(model.coef["Intercept"] + s * ndtri(0.1) + model.area_variance / 2)
     assert_allclose(found, [2 * ndtr(s / 2**0.5) - 1, s * s / 2, share, q10], rtol=3e-4)
 

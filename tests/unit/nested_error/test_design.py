@@ -71,6 +71,8 @@ def test_the_answers_of_r(case, options):
         ours["cluster_effect"] = found.cluster_effects.loc[clusters]
     if "method" in options:
         ours["loglik"] = found.loglik
+    # For an area without a sample, one package gives no effect and the other gives zero.
+    values["area_effect"] = np.nan_to_num(np.array(values["area_effect"], float))
     for key in ours.keys() & values.keys():
         assert_allclose(ours[key], np.array(values[key], float), 1e-5, 1e-6, err_msg=key)
 

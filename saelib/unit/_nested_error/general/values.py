@@ -109,7 +109,7 @@ def integrated(targets: list[Target], units: Units, known: Known, accuracy: Accu
         observed = grid.histogram(z, g.observed_weight)[:, 0] if z.size else 0.0
         # Under the log, a shift rescales every value, which leaves inequality as it is.
         rescaled = type(h) is Log and not z.size and not np.any(h.value("shift"))
-        size = g.total_weight**2 / (g.all_weights @ g.all_weights)
+        size = g.total_weight**2 / float(g.all_weights @ g.all_weights)
         nodes = 1 if rescaled else accuracy.nodes
         for node, weight in zip(*hermite_rule(nodes), strict=True):
             masses = grid.masses(node * np.sqrt(common)) + observed
