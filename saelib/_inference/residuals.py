@@ -22,6 +22,8 @@ class Residuals:
 
     In a panel, a row of `areas` is an area in one period. `groups` then numbers the areas, and
     `loading` turns the direct standard errors into each residual's weight in Σ(direct − estimate).
+    rows of the whitened covariates that belong to the areas' means. If units have survey
+    weights, `log_weights` has their centred logs in one row, and the same whitened in another.
     """
 
     basis: Array
@@ -32,6 +34,7 @@ class Residuals:
     area_basis: Array
     groups: Rows | None = None
     loading: Callable[[Array], Array] | None = None
+    log_weights: Array | None = None
 
 
 def area_residuals(

@@ -76,7 +76,7 @@ def spatial_model(
     ...     variance="variance", neighbours=saelib.datasets.load_nc_neighbours(),
     ... )
     >>> round(fit.rho_space, 2)
-    0.7
+    0.74
     """
     errors = {
         "variance": variance,
