@@ -10,6 +10,8 @@ whitened regression is valid, and it is exact if A is known. Ranks keep a few ex
 deciding the result.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -21,15 +23,20 @@ _NOTABLE = 0.04
 _LEVEL = 0.07
 _FEWEST_DEGREES = 5
 
+Projection = Callable[[Array], Array]
 
-def moving_variance_remarks(e: AreaEstimates, y: Array) -> list[str]:
+
+def moving_variance_remarks(
+    e: AreaEstimates, y: Array, project: Projection | None = None
+) -> list[str]:
+    """A model whose rows are strongly correlated gives `project`, which multiplies by its P."""
     degrees = e.design.m - e.design.p - 1
     if degrees < _FEWEST_DEGREES:
         return []
-    bias = implied_bias(e, y)
+    bias = implied_bias(e, y, correlated=project is not None)
     if not abs(bias) > _NOTABLE:
         return []
-    rho = variance_correlation(e)
+    rho = variance_correlation(e) if project is None else _projected_correlation(e, project)
     t = rho * np.sqrt(degrees / max(1 - rho**2, 1e-12))
     if rho * bias >= 0 or not 2 * stdtr(degrees, -abs(t)) < _LEVEL:
         return []
@@ -44,15 +51,18 @@ def moving_variance_remarks(e: AreaEstimates, y: Array) -> list[str]:
     ]
 
 
-def implied_bias(e: AreaEstimates, y: Array) -> float:
+def implied_bias(e: AreaEstimates, y: Array, *, correlated: bool = False) -> float:
     """What the shift by mean(r) does on the original scale, as a share of the mean of |y|.
 
     If a shifted transformation lets y be negative, y is measured from the end of its range.
     """
-    fit = _regression(e)
-    h, theta, r = e.transform, e.design.observed(e.eblup), fit.residual
-    w = fit.w
-    shift = r.mean() - (w * r).sum() / w.sum()  # the second term is zero if there is an intercept
+    h, theta = e.transform, e.design.observed(e.eblup)
+    if correlated:
+        shift = (e.z - theta).mean()
+    else:
+        fit = _regression(e)
+        r, w = fit.residual, fit.w
+        shift = r.mean() - (w * r).sum() / w.sum()  # the second term is zero with an intercept
     origin = h.domain.lower if y.min() < 0 and np.isfinite(h.domain.lower) else 0.0
     with np.errstate(all="ignore"):  # a result that is not a number gives no warning
         change = h.inverse(h.clip(theta)) - h.inverse(h.clip(theta + shift))
@@ -68,6 +78,14 @@ def variance_correlation(e: AreaEstimates) -> float:
     if left @ left <= 1e-10 * (rank @ rank) or r @ r == 0:
         return 0.0
     return float(left @ r / np.sqrt((left @ left) * (r @ r)))
+
+
+def _projected_correlation(e: AreaEstimates, project: Projection) -> float:
+    rank, r = _centred_ranks(e.D[0]), e.z - e.design.observed(e.synthetic)
+    left, w = project(rank[None])[0], project(r)[0]
+    if left @ rank <= 1e-10 * (rank @ rank) / (e.A.mean() + e.D.mean()) or not r[0] @ w > 0:
+        return 0.0
+    return float(rank @ w / np.sqrt((left @ rank) * (r[0] @ w)))
 
 
 def _regression(e: AreaEstimates) -> Regression:

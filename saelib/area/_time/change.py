@@ -7,10 +7,12 @@ variance and the quantiles of κ(θ_end) − κ(θ_start).
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from saelib._errors import InputError, named, warn
 from saelib._inference import (
     Ends,
     NormalTask,
@@ -20,8 +22,10 @@ from saelib._inference import (
     normal_interval,
     widened_interval,
 )
-from saelib._numerics import Array, Rows, chunks, hermite_rule
+from saelib._numerics import Array, Mask, Rows, chunks, hermite_rule
 from saelib.area._time.model import TimeEstimates
+from saelib.area._time.panel import Panel
+from saelib.area._time.periods import period_place
 from saelib.transforms import Family, Identity
 
 
@@ -36,8 +40,31 @@ class Pairs:
     def difference(self, values: Array) -> Array:
         return values[:, self.rows[:, 1]] - values[:, self.rows[:, 0]]
 
+    def both(self, rows: Mask) -> Mask:
+        return rows[self.rows[:, 0]] & rows[self.rows[:, 1]]
+
     def blocks(self, blocks: Array) -> Array:
         return blocks[0, self.areas[:, None, None], self.periods[:, None], self.periods]
+
+
+def pair_up(panel: Panel, start: Any, end: Any) -> Pairs:
+    periods = np.array([period_place(panel.periods, period) for period in (start, end)])
+    if periods[0] == periods[1]:
+        raise InputError(f"A change needs two different periods, not {start!r} twice.")
+    grid = np.full(panel.seen.size, -1)
+    grid[panel.cells] = np.arange(len(panel.cells))
+    rows = grid.reshape(panel.shape)[:, periods]
+    whole = (rows >= 0).all(axis=1)
+    advice = "To include them, add the rows with the direct estimate empty, and fit again."
+    if not whole.any():
+        raise InputError(f"No area has rows for both {start!r} and {end!r}. {advice}")
+    if not whole.all():
+        warn(
+            f"The change is left out for {named('area', panel.areas[~whole])}, because a row "
+            f"for {start!r} or {end!r} is missing. {advice}"
+        )
+    areas = np.flatnonzero(whole)[np.argsort(rows[whole].min(axis=1))]
+    return Pairs(rows[areas], areas, periods)
 
 
 def difference_variance(covariance: Array) -> Array:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, check_choice, named, suggestion, warn
-from saelib._frames import notes_of, refittable
+from saelib._errors import InputError, check_choice
+from saelib._frames import Notes, notes_of, refittable
 from saelib._inference import (
     Context,
     Description,
@@ -25,12 +25,16 @@ from saelib._numerics import Array
 from saelib.area._fit import NormalAreaFit
 from saelib.area._input import prepare
 from saelib.area._margin import USUAL_LEVEL, from_margin
-from saelib.area._neighbours import Autoregression, neighbour_matrix
-from saelib.area._time.change import Pairs, difference_variance, predict_change
+from saelib.area._moving_variances import moving_variance_remarks
+from saelib.area._neighbours import Autoregression, islands, neighbour_matrix
+from saelib.area._sampling_error import Pooled
+from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
+from saelib.area._time.change import Pairs, difference_variance, pair_up, predict_change
 from saelib.area._time.covariance import AREA, RHO_SPACE, RHO_TIME, TIME, Structure
 from saelib.area._time.effects import Independent, Spatial
 from saelib.area._time.model import TimeEstimates, TimeModel
 from saelib.area._time.panel import Panel, lay_out, panel_table
+from saelib.area._time.remarks import parameter_remarks, period_remarks
 from saelib.area._time.search import BOUND, Search
 from saelib.resampling import Seed
 from saelib.transforms import Transform, as_transform
@@ -191,7 +195,7 @@ class TimeFit(NormalAreaFit):
         check_choice("mse", mse, ("auto", None))
         options: dict[str, Any] = {"level": level, "n_boot": n_boot, "rng": rng, "n_jobs": n_jobs}
         request = NormalRequest(mse=mse, scale=scale, **options)
-        pairs = self._pairs(start, end)
+        pairs = pair_up(self._estimates.panel, start, end)
         with np.errstate(over="ignore", invalid="ignore"):  # reported by the table, with the areas
             result = predict_change(self._task(request), pairs)
         return prediction_table(result, self._change_context(pairs, scale == "original"), request)
@@ -206,26 +210,6 @@ class TimeFit(NormalAreaFit):
     def _parameter(self, place: int) -> float:
         return float(self._estimates.parameters[0, place])
 
-    def _pairs(self, start: Any, end: Any) -> Pairs:
-        panel = self._estimates.panel
-        periods = np.array([_place(panel.periods, period) for period in (start, end)])
-        if periods[0] == periods[1]:
-            raise InputError(f"A change needs two different periods, not {start!r} twice.")
-        grid = np.full(panel.seen.size, -1)
-        grid[panel.cells] = np.arange(len(panel.cells))
-        rows = grid.reshape(panel.shape)[:, periods]
-        whole = (rows >= 0).all(axis=1)
-        advice = "To include them, add the rows with the direct estimate empty, and fit again."
-        if not whole.any():
-            raise InputError(f"No area has rows for both {start!r} and {end!r}. {advice}")
-        if not whole.all():
-            warn(
-                f"The change is left out for {named('area', panel.areas[~whole])}, because a row "
-                f"for {start!r} or {end!r} is missing. {advice}"
-            )
-        areas = np.flatnonzero(whole)[np.argsort(rows[whole].min(axis=1))]
-        return Pairs(rows[areas], areas, periods)
-
     def _change_context(self, pairs: Pairs, original: bool) -> Context:
         data, e, own = self._data, self._estimates, self._estimates.covariance
         variance = data.error.direct_variance(e.transform, data.y) if original else e.D
@@ -234,17 +218,18 @@ class TimeFit(NormalAreaFit):
         correlation = 0 if e.panel.correlation is None else e.panel.correlation[*pairs.periods]
         before = difference_variance(own.time_part[:, pairs.periods[:, None], pairs.periods])
         after = difference_variance(pairs.blocks(own.conditional))
-        notes = {note: rows[pairs.rows].any(axis=1) for note, rows in notes_of(data.doubts).items()}
+        by_row = notes_of(data.doubts) | self._cautions()
+        notes = {note: ~pairs.both(~rows) for note, rows in by_row.items()}
         notes["time variance estimated as zero"] = np.full(len(se), self._parameter(TIME) == 0)
         return Context(
             areas=e.panel.areas[pairs.areas],
             direct=pairs.difference(direct)[0],
             direct_se=np.sqrt((se**2).sum(axis=1) - 2 * correlation * se.prod(axis=1)),
             shrinkage=np.divide(after, before, out=np.ones_like(after), where=before > 0),
-            sampled=data.design.sampled[pairs.rows].all(axis=1),
+            sampled=pairs.both(data.design.sampled),
             notes=notes,
             advice="Check their covariates and their sampling errors.",
-            exact=data.exact[pairs.rows].all(axis=1) & (original or not self._model.transform.free),
+            exact=pairs.both(data.exact) & (original or not self._model.transform.free),
         )
 
     @property
@@ -293,42 +278,22 @@ class TimeFit(NormalAreaFit):
         return replace(found, square=white[1], groups=groups, loading=loading)
 
     def _remarks(self) -> list[str]:
-        search, remarks = self._model.search, super()._remarks()
-        lasting, passing = self._parameter(AREA) > 0, self._parameter(TIME) > 0
-        if not self._estimates.converged[0]:
-            remarks.append(
-                "The search for the variances did not converge. Fix the correlation with "
-                "rho_time=, or check the sampling variances."
-            )
-        if search.rho_time is not None and not self._rho_given:
-            remarks.append(
-                "No area has direct estimates for three periods, so the correlation over time "
-                "cannot be told from the area variance, and is held at zero. That affects only "
-                "predictions for other periods. Give rho_time= to choose another value."
-            )
-        if passing and not lasting:
-            remarks.append(
-                "The variance of the lasting area effects is estimated as zero, so the time "
-                "effects account for all differences between areas. Predictions far ahead return "
-                f"to the regression{', and neighbours have no effect' * search.spatial}."
-            )
-        if lasting and not passing:
-            remarks.append(
-                "The time variance is estimated as zero, so every area follows the regression's "
-                "changes exactly, and the MSE of a change may be too small. Check that the "
-                "sampling variances are not too large."
-            )
-        if search.rho_time is None and abs(self.rho_time) > BOUND - 1e-6:
-            remarks.append(
-                f"The correlation over time is at its bound, {self.rho_time}, so the data do not "
-                "settle it. Add more periods, or fix it with rho_time=."
-            )
-        if abs(self.rho_space) > BOUND - 1e-6:
-            remarks.append(
-                f"The correlation over space is at its bound, {self.rho_space}, so the data do "
-                "not settle it. Check for a missing covariate, or leave out neighbours=."
-            )
-        return remarks
+        e, data = self._estimates, self._data
+        remarks = super()._remarks() + parameter_remarks(e, self._rho_given)
+        remarks += period_remarks(e, data.areas.names[1])
+        if not isinstance(data.error, Pooled) and e.D.all():
+            remarks += moving_variance_remarks(e, data.y, e.project)
+        return remarks + ([] if data.arcsine_n is None else small_count_remarks(e, data.arcsine_n))
+
+    def _cautions(self) -> Notes:
+        e, n = self._estimates, self._data.arcsine_n
+        notes = {}
+        if isinstance(effects := e.covariance.effects, Spatial):
+            notes["no neighbours"] = islands(effects.space.W)[e.panel.cells // e.panel.shape[1]]
+        if n is not None:
+            biased = relative_bias(e, n)[0] > NOTABLE
+            notes[f"small expected counts: bias likely above {NOTABLE:.0%}"] = biased
+        return notes
 
     @property
     def _zero_remark(self) -> str:
@@ -343,18 +308,3 @@ class TimeFit(NormalAreaFit):
             f"<TimeFit {self.formula!r}, {self._transform_text}, {self.method}, {m} areas, "
             f"{T} periods, correlation over time {self.rho_time:.3g}>"
         )
-
-
-def _place(periods: pd.Index, period: Any) -> int:
-    """A period may be named by its label, or by that label as text."""
-    for place, label in enumerate(periods):
-        if str(label) == str(period) or (isinstance(period, Hashable) and label == period):
-            return place
-    if isinstance(periods, pd.DatetimeIndex):
-        found = periods == pd.to_datetime(str(period), errors="coerce")
-        if found.any():
-            return int(found.argmax())
-    raise InputError(
-        f"The data have no period {period!r}. To predict a new period, add its rows with the "
-        f"direct estimate empty, and fit again. {suggestion(None, periods)}"
-    )

@@ -140,6 +140,10 @@ class TimeEstimates(AreaEstimates, SecondOrder):
         twice = row_dot(w * w.swapaxes(2, 3) - own.blocks, own.sampling())
         return wr, wr**2 - panel.sampled(twice) / panel.sampled(own.D)
 
+    def project(self, values: Array) -> Array:
+        """Pv, for values v of the sampled rows."""
+        return self.panel.sampled(self.covariance.project(self.panel.spread(values)[..., None]))
+
     def draw(self, draws: Draws) -> tuple[Array, Array]:
         values = np.add(*self.covariance.simulate(draws.rng, draws.size))[0]
         sd = np.sqrt(self.design.observed(self.A) + self.panel.sampled(self.covariance.D))

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, listing
+from saelib._errors import InputError, listing, suggestion
 from saelib._frames import as_numbers, id_text
 from saelib._numerics import Array, Mask, Rows
 
@@ -53,6 +54,21 @@ def read_periods(values: pd.Index, name: Hashable) -> Periods:
             f"{listing(labels[order[same[0] : same[0] + 2]])}. Use one of them."
         )
     return Periods(labels[order], clock[order], np.argsort(order)[codes])
+
+
+def period_place(periods: pd.Index, period: Any) -> int:
+    """A period may be named by its label, or by that label as text."""
+    for place, label in enumerate(periods):
+        if str(label) == str(period) or (isinstance(period, Hashable) and label == period):
+            return place
+    if isinstance(periods, pd.DatetimeIndex):
+        found = periods == pd.to_datetime(str(period), errors="coerce")
+        if found.any():
+            return int(found.argmax())
+    raise InputError(
+        f"The data have no period {period!r}. To predict a new period, add its rows with the "
+        f"direct estimate empty, and fit again. {suggestion(None, periods)}"
+    )
 
 
 def _clock(labels: pd.Index, name: Hashable) -> Array:
