@@ -18,7 +18,7 @@ from saelib.area import (
     poisson_model,
 )
 from saelib.survey import direct, pooled_direct, smooth_variances
-from saelib.unit import NestedErrorFit, nested_error
+from saelib.unit import NestedErrorFit, NestedLogisticFit, nested_error, nested_logistic
 
 __version__ = _version("saelib")
 
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "LinkModelFit",
     "NestedErrorFit",
+    "NestedLogisticFit",
     "SaeWarning",
     "analysis",
     "area",
@@ -43,6 +44,7 @@ __all__ = [
     "gamma_model",
     "link_model",
     "nested_error",
+    "nested_logistic",
     "poisson_model",
     "pooled_direct",
     "read_table",

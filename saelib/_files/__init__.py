@@ -1,7 +1,7 @@
 """Reading and writing files. Nothing here knows of models."""
 
 from saelib._files.acs import CODED, CONTROLLED, CONTROLLED_CODE, MISSING_CODES, OPEN_ENDED
-from saelib._files.chunks import Source, ids_are_text, is_streamed, read_chunks
+from saelib._files.chunks import REMEDY, Source, ids_are_text, is_streamed, read_chunks
 from saelib._files.marks import GAP, is_mark, is_total
 from saelib._files.outlines import OUTLINE_FILES, Rings, anticlockwise, read_outlines
 from saelib._files.paths import Location, check_output, same_file, write_whole
@@ -23,6 +23,7 @@ __all__ = [
     "MISSING_CODES",
     "OPEN_ENDED",
     "OUTLINE_FILES",
+    "REMEDY",
     "Location",
     "Rings",
     "Source",

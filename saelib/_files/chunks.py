@@ -24,6 +24,7 @@ from saelib._frames import check_frame, column
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 ROWS = 250_000
+REMEDY = "To give an option, use saelib.read_table, and pass its result to predict()."
 _OPTION = re.compile(r"\b(encoding|separator|decimal|header|sheet)=")
 
 
@@ -93,7 +94,7 @@ def _next(path: Path, parts: Iterator[pd.DataFrame], said: set[str] | None) -> p
 def _with_remedy(message: str) -> str:
     if not _OPTION.search(message):
         return message
-    return f"{message} To give an option, use saelib.read_table, and pass its result to predict()."
+    return f"{message} {REMEDY}"
 
 
 def _parts(

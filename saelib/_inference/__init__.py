@@ -47,6 +47,7 @@ from saelib._inference.residuals import (
     Residuals,
     area_residuals,
     centred_square,
+    cooks_distances,
     residual_table,
 )
 from saelib._inference.transform_search import limit_reached, limit_remarks, solve
@@ -80,6 +81,7 @@ __all__ = [
     "area_residuals",
     "carried_back",
     "centred_square",
+    "cooks_distances",
     "check_outcome",
     "check_switch",
     "conditional_mean",

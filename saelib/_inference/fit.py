@@ -30,6 +30,7 @@ class Observations:
 
     An area-level model on a transformed response also gives `z` = h(y) and its variances `D`.
     `counts` says that the likelihood is a probability of counts, and not a density of y.
+    A unit-level model gives its checked input as `units`.
     """
 
     areas: pd.Index
@@ -38,6 +39,7 @@ class Observations:
     z: Array | None = None
     D: Array | None = None
     counts: bool = False
+    units: Any = None
 
 
 @dataclass(frozen=True, eq=False)

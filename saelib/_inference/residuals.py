@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib._numerics import Array
+from saelib._numerics import Array, Rows
 
 ALONE = 1 - 1e-8  # the leverage of an area that has a coefficient to itself
 
@@ -50,3 +50,17 @@ def residual_table(areas: pd.Index, fitted: Array, r: Array, basis: Array) -> pd
     h = (basis**2).sum(axis=1)
     residual = r / np.sqrt(np.where(h < ALONE, 1 - h, np.nan))
     return pd.DataFrame({"fitted": fitted, "residual": residual, "leverage": h}, index=areas)
+
+
+def cooks_distances(basis: Array, r: Array, starts: Rows) -> list[float]:
+    """For deleting each area's units, whose rows begin at `starts`."""
+    parts = (np.split(values, starts[1:]) for values in (basis, r))
+    return [_cooks_distance(X, part) for X, part in zip(*parts, strict=True)]
+
+
+def _cooks_distance(X: Array, r: Array) -> float:
+    """Deleting rows X of an orthonormal design moves β̂ by (I − X′X)⁻¹X′r."""
+    values, vectors = np.linalg.eigh(X.T @ X)
+    if values[-1] >= ALONE:
+        return np.nan
+    return float(np.mean((r @ X @ vectors / (1 - values)) ** 2))

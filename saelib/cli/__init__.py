@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import saelib
 from saelib._errors import InputError
-from saelib.cli import _fit, _survey
+from saelib.cli import _census, _fit, _survey
 from saelib.cli._input import formula_columns
 from saelib.cli._messages import messages, with_flags
 
@@ -57,6 +57,6 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="saelib", description="Small area estimation with transformations.")
     parser.add_argument("--version", action="version", version=f"saelib {saelib.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in _fit, _survey:
+    for command in _fit, _survey, _census:
         command.register(commands)
     return parser

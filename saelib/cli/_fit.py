@@ -1,7 +1,6 @@
 """``saelib fit``: an area-level model, for a file with a row for each area."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import saelib
 from saelib._errors import InputError, check_count
 from saelib._inference import FORMS, PREDICTORS
 from saelib.area import METHOD_NAMES
-from saelib.cli._input import CAUTION, READER, add_reader_flags, formula_columns, read
+from saelib.cli._input import CAUTION, READER, add_reader_flags, formula_columns, read, shifted
 from saelib.cli._messages import Caught, flag
 from saelib.cli._output import add_output_flags, check_outputs, deliver
 from saelib.transforms import TRANSFORMS
@@ -103,7 +102,7 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     if options.method is not None:
         arguments["method"] = options.method
     if "transform" in own:
-        arguments["transform"] = _transform(options.transform, arguments.pop("shift"))
+        arguments["transform"] = shifted(options.transform, arguments.pop("shift"))
     predictor = [arguments.pop("predictor")] if "predictor" in own else []
     error_columns = options.replicates or [arguments[error]]
     columns = [*formula_columns(options.formula), *error_columns, options.sample_size, options.size]
@@ -145,14 +144,3 @@ def _check(options: argparse.Namespace, error: str) -> None:
     if options.cv_limits and options.mse == "none":
         raise InputError("--cv-limits needs an MSE, so it cannot go with --mse none.")
     check_outputs(options, options.file)
-
-
-def _transform(name: str, shift: float | None) -> Any:
-    transform: Any = TRANSFORMS[name]()
-    if shift is None:
-        return transform
-    if not hasattr(transform, "shift"):
-        raise InputError(
-            "--shift applies only to --transform log, dual_power or box_cox, scaled or not."
-        )
-    return replace(transform, shift=shift)

@@ -3,11 +3,15 @@
 import argparse
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 import saelib
+from saelib._errors import InputError
 from saelib._frames import Table, parse
+from saelib.transforms import TRANSFORMS
 
 READER = ("encoding", "separator", "decimal", "header", "sheet")
 CAUTION = "A formula is code: run only one that you trust. A file's contents are never run."
@@ -37,12 +41,23 @@ def read(
     )
 
 
-def add_reader_flags(parser: argparse.ArgumentParser, files: str) -> None:
+def add_reader_flags(parser: argparse.ArgumentParser, files: str, prefix: str = "") -> None:
     add = parser.add_argument_group(
         f"reading {files} (found from the file unless given)"
     ).add_argument
-    add("--encoding", metavar="NAME", help="such as cp1252 or shift_jis")
-    add("--separator", metavar="CHAR", help="between cells, such as ';' or tab")
-    add("--decimal", metavar="CHAR", help="the decimal mark, '.' or ','")
-    add("--header", type=int, metavar="ROW", help="the line of the column names, from 1")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(f"--{prefix}encoding", metavar="NAME", help="such as cp1252 or shift_jis")
+    add(f"--{prefix}separator", metavar="CHAR", help="between cells, such as ';' or tab")
+    add(f"--{prefix}decimal", metavar="CHAR", help="the decimal mark, '.' or ','")
+    add(f"--{prefix}header", type=int, metavar="ROW", help="the line of the column names, from 1")
+    add(f"--{prefix}sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def shifted(name: str, shift: float | None) -> Any:
+    transform: Any = TRANSFORMS[name]()
+    if shift is None:
+        return transform
+    if not hasattr(transform, "shift"):
+        raise InputError(
+            "--shift applies only to --transform log, dual_power or box_cox, scaled or not."
+        )
+    return replace(transform, shift=shift)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,15 +29,15 @@ class Records:
     `indicator` is that of a table without such an index level.
     """
 
-    units: pd.Series
+    units: Callable[[], pd.Series]
     quoting: Caught
     files: Sequence[str] = ()
     indicator: str = "mean"
 
     def withheld(self, table: pd.DataFrame) -> pd.DataFrame:
-        keys = table.index.to_frame(index=False)
-        names = keys.pop("indicator") if keys.shape[1] > self.units.index.nlevels else None
-        n = self.units.reindex(_as_text(keys), fill_value=0).to_numpy()
+        keys, units = table.index.to_frame(index=False), self.units()
+        names = keys.pop("indicator") if keys.shape[1] > units.index.nlevels else None
+        n = units.reindex(_as_text(keys), fill_value=0).to_numpy()
         names = pd.Series(self.indicator, keys.index) if names is None else names
         fewest = np.where(names.str.fullmatch(_QUANTILE), _FEWEST_FOR_QUANTILE, _FEWEST)
         few = (n < fewest) & table["direct"].notna().to_numpy()

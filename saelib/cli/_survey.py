@@ -56,5 +56,5 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
         options.formula, sample, covariates, area=options.area, outcome=options.outcome, **design
     )
     settings = {"Sample": Path(options.sample).name, "Covariates": Path(options.covariates).name}
-    records = Records(sampled_units(sample, [options.area], options.weights), quoting)
+    records = Records(lambda: sampled_units(sample, [options.area], options.weights), quoting)
     deliver(fit, fit.predict(level=options.level), options, settings, caught, records)

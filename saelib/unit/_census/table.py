@@ -30,7 +30,8 @@ class Results:
     """The first four are (groups, targets), and the next two have a value for each group.
 
     `size` is the mean square of an estimate above its least possible value, in the bootstrap.
-    `beyond` is the share of a group's distribution where h has no inverse.
+    `beyond` is the share of a group's distribution where h has no inverse. `ends` are those
+    of the intervals, if the model has its own.
     """
 
     estimate: Array
@@ -39,6 +40,7 @@ class Results:
     failed: Array | None
     shrinkage: Array
     beyond: Array
+    ends: Ends | None = None
 
 
 def row_labels(census: Census, targets: Targets) -> pd.Index:
@@ -117,6 +119,8 @@ def census_table(
 def _interval(
     results: Results, j: int, target: Target, census: Census, h: Family, level: float
 ) -> Ends:
+    if results.ends is not None:
+        return results.ends[0][None, :, j], results.ends[1][None, :, j]
     estimate, mse, size = (v[None, :, j] for v in (results.estimate, results.mse, results.size))
     lower, upper = matched_interval(estimate, mse, size, np.ones(1), target.bounds(h), level)
     if target.kind == "headcount":

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from saelib._inference import ALONE, Residuals, centred_square, residual_table
+from saelib._inference import Residuals, centred_square, cooks_distances, residual_table
 from saelib._numerics import Array
 from saelib.unit._nested_error.general.effects import Fitted
 
@@ -28,19 +28,10 @@ def unit_residuals(fitted: Fitted, unweighted: Fitted, ids: pd.Index) -> Residua
     own, regression = fitted.s, fitted.coef @ sample.basis
     mean = own.means(fitted.residual)[1] / np.sqrt(own.area_variance + own.area_noise)
     areas = residual_table(ids, own.means(regression)[1][0], mean[0], area_basis)
-    parts = (np.split(values, sample.starts[1:]) for values in (basis, r))
-    areas["cooks_distance"] = [_cooks_distance(X, part) for X, part in zip(*parts, strict=True)]
+    areas["cooks_distance"] = cooks_distances(basis, r, sample.starts)
     square, weights = whiten(centred_square(regression[0])[None])[0], None
     if design.is_weighted:
         logs = np.log(design.survey_weights)
         logs -= logs.mean()
         weights = np.array([logs, whiten(logs[None])[0]])
     return Residuals(basis, r, square, areas, own.gamma[0], area_basis, weights)
-
-
-def _cooks_distance(X: Array, r: Array) -> float:
-    """Deleting rows X of an orthonormal design moves β̂ by (I − X′X)⁻¹X′r."""
-    values, vectors = np.linalg.eigh(X.T @ X)
-    if values[-1] >= ALONE:
-        return np.nan
-    return float(np.mean((r @ X @ vectors / (1 - values)) ** 2))
