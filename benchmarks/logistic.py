@@ -42,8 +42,10 @@ def study(name, world, *fits):
         census, sample, formula = world(rng)
         truth = census.groupby("area")["y"].mean()
         for options, rows in zip(fits, found, strict=True):
-            fit = saelib.nested_logistic(formula, sample.reset_index(), area="area", **options)
-            t = fit.predict(census.reset_index(), unit="index", n_boot=400, rng=rng)
+            design = {"unit": "index"} | options
+            unit = design.pop("unit")
+            fit = saelib.nested_logistic(formula, sample.reset_index(), area="area", **design)
+            t = fit.predict(census.reset_index(), unit=unit, n_boot=400, rng=rng)
             t = t.loc[truth.index]
             error, inside = t["estimate"] - truth, truth.between(t["lower"], t["upper"])
             scores = error.mean(), inside.mean(), np.mean(error**2), t["mse"].mean()
@@ -65,15 +67,16 @@ if __name__ == "__main__":
     homes["area"] = homes["x"] // 3000 * 1000 + homes["y"] // 3000
     homes["y"] = homes["price"] < 0.6 * homes["price"].median()
     homes = homes[homes.groupby("area")["y"].transform("size") >= 100]
-    weighted = {"weights": "w"}
+    weighted, unlinked = {"weights": "w"}, {"weights": "w", "unit": None}
     studies = {
         "model": (lambda rng: simulated(rng, 0.6, 20), {}),
         "small variance": (lambda rng: simulated(rng, 0.3, 10), {}),
         "rare": (lambda rng: simulated(rng, 0.6, 20, intercept=-3.3), {}),
         "informative": (lambda rng: simulated(rng, 0.6, 20, tilt=2), {}, weighted),
+        "informative, unlinked": (lambda rng: simulated(rng, 0.6, 20, tilt=2), unlinked),
         "clusters": (lambda rng: simulated(rng, 0.6, 24, cluster_sd=1), {}, {"cluster": "cluster"}),
-        "Lucas": (lambda rng: lucas(rng, homes, 0), {}, weighted),
-        "Lucas, informative": (lambda rng: lucas(rng, homes, 2), {}, weighted),
+        "Lucas": (lambda rng: lucas(rng, homes, 0), {}),
+        "Lucas, informative": (lambda rng: lucas(rng, homes, 2), {}, unlinked),
     }
     for name in sys.argv[1:] or studies:
         study(name, *studies[name])
