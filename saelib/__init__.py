@@ -6,16 +6,20 @@ from saelib import analysis, area, datasets, report, resampling, transforms, uni
 from saelib._errors import InputError, SaeWarning
 from saelib._files import read_table, write_table
 from saelib._workflow import from_survey
-from saelib.analysis import benchmark, compare, diagnose, flag_reliability
+from saelib.analysis import benchmark, compare, diagnose, flag_reliability, select
 from saelib.area import (
     FayHerriotFit,
     GeneralisedFit,
     LinkModelFit,
+    MeasurementErrorFit,
+    RobustFit,
     binomial_model,
     fay_herriot,
     gamma_model,
     link_model,
+    measurement_error_model,
     poisson_model,
+    robust_model,
 )
 from saelib.survey import direct, pooled_direct, smooth_variances
 from saelib.unit import NestedErrorFit, NestedLogisticFit, nested_error, nested_logistic
@@ -27,8 +31,10 @@ __all__ = [
     "GeneralisedFit",
     "InputError",
     "LinkModelFit",
+    "MeasurementErrorFit",
     "NestedErrorFit",
     "NestedLogisticFit",
+    "RobustFit",
     "SaeWarning",
     "analysis",
     "area",
@@ -43,6 +49,7 @@ __all__ = [
     "from_survey",
     "gamma_model",
     "link_model",
+    "measurement_error_model",
     "nested_error",
     "nested_logistic",
     "poisson_model",
@@ -50,6 +57,8 @@ __all__ = [
     "read_table",
     "report",
     "resampling",
+    "robust_model",
+    "select",
     "smooth_variances",
     "transforms",
     "unit",

@@ -15,11 +15,14 @@ from saelib._inference.fit import (
     Fit,
     Observations,
     announced,
+    call_of,
+    coefficients_of,
     description_of,
     explained,
     parameter_count,
     remarks_on,
     residuals_of,
+    selected,
 )
 from saelib._inference.intervals import (
     Ends,
@@ -41,7 +44,7 @@ from saelib._inference.predictors import (
     slud_maiti,
 )
 from saelib._inference.request import Request
-from saelib._inference.resampled_mse import FORMS
+from saelib._inference.resampled_mse import FORMS, best_mse
 from saelib._inference.residuals import (
     ALONE,
     Residuals,
@@ -79,11 +82,14 @@ __all__ = [
     "Terms",
     "announced",
     "area_residuals",
+    "best_mse",
+    "call_of",
     "carried_back",
     "centred_square",
     "cooks_distances",
     "check_outcome",
     "check_switch",
+    "coefficients_of",
     "conditional_mean",
     "description_of",
     "explained",
@@ -99,6 +105,7 @@ __all__ = [
     "report_failures",
     "residual_table",
     "residuals_of",
+    "selected",
     "simulated_values",
     "slud_maiti",
     "solve",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_choice
+from saelib._frames import refittable
 from saelib._inference import announced
 from saelib.transforms import Transform, as_transform
 from saelib.unit._design import DesignOptions
@@ -14,6 +15,7 @@ from saelib.unit._nested_error.fit import NestedErrorFit
 from saelib.unit._nested_error.general.model import GeneralModel
 
 
+@refittable
 def nested_error(
     formula: str,
     sample: pd.DataFrame,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, named
-from saelib._frames import Table, area_ids, check_frame, parse
+from saelib._frames import Table, area_ids, check_frame, parse, refittable
 from saelib._inference import announced
 from saelib.transforms import as_transform
 from saelib.unit._design import DesignOptions
@@ -18,6 +18,7 @@ from saelib.unit._nested_logistic.weighting import cluster_correlation, effectiv
 _FLAT = 1e-7  # the mean of p(1 − p) in a direction of β along which the data are separated
 
 
+@refittable
 def nested_logistic(
     formula: str,
     sample: pd.DataFrame,
