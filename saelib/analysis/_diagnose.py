@@ -8,27 +8,38 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_level
+from saelib._files import Source
 from saelib._frames import refuse_areas, table_column
 from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
 from saelib.analysis import _checks
+from saelib.analysis._covariates import compare_covariates
 from saelib.analysis._informative import informative_weights
 from saelib.analysis._overall_bias import overall_bias
 from saelib.area import AreaFit
 from saelib.resampling import Seed
+from saelib.unit import read_covariates
 
 
 def diagnose(
-    fit: Fit, table: pd.DataFrame | None = None, *, level: float = 0.95, rng: Seed = 0
+    fit: Fit,
+    table: pd.DataFrame | None = None,
+    *,
+    population: Source | None = None,
+    level: float = 0.95,
+    rng: Seed = 0,
 ) -> "Diagnostics":
     """Check a fitted model, and say in words what each check shows.
 
     Parameters
     ----------
     fit
-        From `fay_herriot`, `link_model` or `nested_error`.
+        From any model of saelib.
     table
         The table from ``fit.predict``, to set against the direct estimates. An area-level fit
         makes its own by default. Without one, a unit-level fit leaves those checks out.
+    population
+        For a unit-level fit, the census as `predict` takes it. Each term of the model is then
+        compared between the sample and the census, in its mean, its spread and its range.
     level
         The level of the intervals in the check of coverage. Tests are all read at 5%.
     rng
@@ -46,7 +57,12 @@ def diagnose(
     """
     check_level(level)
     own, r = description_of(fit), residuals_of(fit)
-    chosen = bool(own.estimated)
+    seen, chosen = own.observations, bool(own.estimated)
+    if population is not None and seen.units is None:
+        raise InputError(
+            f"population= applies only to a unit-level model, and this fit is from {own.function}. "
+            "Leave it out."
+        )
     caveat = "The scale was chosen on these data, which makes a pass easier." if chosen else ""
     checks = {
         "residual normality": _checks.residual_normality(r, caveat),
@@ -55,10 +71,16 @@ def diagnose(
         "influential areas": _checks.influence(r),
         "bias: curvature": _checks.curvature(r),
     }
-    if r.log_weights is not None and own.observations.starts is not None:
-        checks["informative weights"] = informative_weights(r, own.observations.starts)
+    if seen.counts and seen.starts is not None:
+        checks["residual normality"] = _checks.skipped("An outcome of 0 or 1 is never normal.")
+    if r.log_weights is not None and seen.starts is not None:
+        checks["informative weights"] = informative_weights(r, seen.starts, binary=seen.counts)
+    covariates = None
+    if population is not None:
+        covariates, compared = compare_covariates(read_covariates(seen.units, population), fit.coef)
+        checks |= compared
     if table is not None:
-        _check_table(own.observations, table)
+        _check_table(seen, table)
     elif isinstance(fit, AreaFit):
         table = fit.predict(n_boot=200, rng=rng)
     if table is None:
@@ -66,10 +88,10 @@ def diagnose(
         checks["bias: overall"] = _checks.skipped(advice)
         checks |= _checks.not_compared(advice)
     else:
-        checks["bias: overall"] = overall_bias(table, own.observations, r)
+        checks["bias: overall"] = overall_bias(table, seen, r)
         checks |= _checks.against_direct(table, level)
     found = pd.DataFrame(list(checks.values()), index=pd.Index(list(checks), name="check"))
-    return Diagnostics(fit.formula, found, r.areas, tuple(remarks_on(fit)))
+    return Diagnostics(fit.formula, found, r.areas, tuple(remarks_on(fit)), covariates)
 
 
 def _check_table(seen: Observations, table: pd.DataFrame) -> None:
@@ -103,12 +125,17 @@ class Diagnostics:
         `leverage` and `cooks_distance`.
     remarks
         The warnings of the fit itself.
+    covariates
+        With ``population=``, a row for each term. `sample` and `population` are its means in the
+        sampled areas, and `difference` is their distance in standard deviations. `effect` is how
+        far that moves the predictions on the model's scale. See :ref:`census-checks`.
     """
 
     formula: str
     table: pd.DataFrame
     areas: pd.DataFrame
     remarks: tuple[str, ...]
+    covariates: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         lines = [f"Checks of {self.formula}", ""]

@@ -13,7 +13,8 @@ from saelib._numerics import Array, Rows
 from saelib.analysis._checks import FEWEST, Check, skipped, tested
 
 
-def informative_weights(r: Residuals, starts: Rows) -> Check:
+def informative_weights(r: Residuals, starts: Rows, *, binary: bool) -> Check:
+    """The spread of a `binary` outcome follows from its level, so only the level is tested."""
     assert r.log_weights is not None
     logs, whitened = r.log_weights
     if len(starts) < FEWEST:
@@ -25,6 +26,14 @@ def informative_weights(r: Residuals, starts: Rows) -> Check:
     squares = r.whitened**2 / np.maximum(1 - (r.basis**2).sum(axis=1), 1e-8)
     spread = _t(logs * (squares - squares.mean()), starts)
     level = _t(new * r.whitened, starts) if new @ new > 1e-12 * (whitened @ whitened) else 0.0
+    if binary:
+        failed = (
+            f"Units with large weights are {'more' if level > 0 else 'less'} often 1 than the model "
+            "expects, so the sample is informative. Keep the weights in the model, and add the "
+            "variables of the design as covariates if the population has them."
+        )
+        passed = "Given the covariates, the weights are not related to the outcome."
+        return tested(level, 2 * stdtr(len(starts) - 1, -abs(level)), passed, failed)
     t = max(level, spread, key=abs)
     if t == level:
         finding = f"have {'higher' if t > 0 else 'lower'} values than the model expects"

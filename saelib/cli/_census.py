@@ -113,7 +113,9 @@ def _arguments(options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, A
         raise InputError("--cv-limits needs an MSE, so it cannot go with --mse none.")
     if options.model == "nested_logistic":
         for name in _given(options, *_NOT_LOGISTIC):
-            raise InputError(f"{flag(name)} does not apply to --model nested_logistic. Leave it out.")
+            raise InputError(
+                f"{flag(name)} does not apply to --model nested_logistic. Leave it out."
+            )
     check_outputs(options, options.sample, options.census)
     fitting = _given(options, "area", "weights", "cluster", *_FIT)
     if options.transform or options.shift is not None:

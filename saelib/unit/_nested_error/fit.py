@@ -256,7 +256,9 @@ class NestedErrorFit(Fit):
             transform=h,
             estimated=model.transform.free,
             variances=2 + design.is_clustered + len(design.spread),
-            observations=Observations(self._data.areas, model.y[0], sample.starts, units=self._data),
+            observations=Observations(
+                self._data.areas, model.y[0], sample.starts, units=self._data
+            ),
             facts={name: text for name, text in facts.items() if text},
             estimates=self._fitted,
         )

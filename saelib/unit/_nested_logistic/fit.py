@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -73,10 +73,20 @@ class NestedLogisticFit(Fit):
         effects = peak.sigma * found.mean(found.t)
         return pd.Series(effects[seen], self._data.areas[seen], name="effect")
 
+    @cached_property
+    def _unweighted(self) -> Peak:
+        if self._data.design.is_plain:
+            return self._peak
+        return replace(self._likelihood, w=np.ones(len(self._likelihood.y))).fit()
+
     @property
     def loglik(self) -> float:
-        """The marginal log-likelihood, which has the rescaled weights if there is a design."""
-        return self._peak.loglik
+        """The greatest marginal log-likelihood, without the survey weights and the clusters.
+
+        The effective sample size changes with the formula, so a likelihood that used it could
+        not compare formulas.
+        """
+        return self._unweighted.loglik
 
     def residuals(self) -> pd.Series:
         """Pearson's residuals at the modes of the area effects, for each row of the sample."""
@@ -213,7 +223,9 @@ class NestedLogisticFit(Fit):
             transform=_LINK,
             estimated=(),
             variances=1,
-            observations=Observations(data.areas, data.y[0], sample.starts, counts=True, units=data),
+            observations=Observations(
+                data.areas, data.y[0], sample.starts, counts=True, units=data
+            ),
             facts={name: str(text) for name, text in facts.items() if text},
             estimates=self._peak,
         )

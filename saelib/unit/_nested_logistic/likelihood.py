@@ -130,5 +130,7 @@ class Likelihood:
     def working(self, coef: Array, sigma: float) -> tuple[Array, Array]:
         """Each unit's probability p at the mode of its area's effect, and its wp(1 − p)."""
         eta = coef @ self.sample.basis
-        p = np.clip(expit(eta + sigma * self.mode(eta, sigma)[0][self.sample.codes]), 1e-12, 1 - 1e-12)
+        p = np.clip(
+            expit(eta + sigma * self.mode(eta, sigma)[0][self.sample.codes]), 1e-12, 1 - 1e-12
+        )
         return p, self.w * p * (1 - p)

@@ -66,7 +66,9 @@ class Predictor:
         """Joint draws of the groups' shares given the sample, of shape (draws, groups)."""
         assert self.posterior is not None
         coef, effect = self.posterior.draw(draws.by_area(), self.place, draws.rng)
-        return self.cells.by_group(self.cells.realised(self.cells.expected(coef, effect), draws.rng))
+        return self.cells.by_group(
+            self.cells.realised(self.cells.expected(coef, effect), draws.rng)
+        )
 
     def errors(self, request: Request) -> tuple[Array, Array, Array, Array | None]:
         """The MSE, the ends of the interval, and the count of failed bootstrap replicates."""

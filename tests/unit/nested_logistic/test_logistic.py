@@ -95,7 +95,7 @@ def test_weights_maximise_the_pseudo_likelihood():
         return logsumexp(logs, axis=1).sum()
 
     peak = np.append(fit.coef, np.sqrt(fit.area_variance))
-    assert fit.loglik == pytest.approx(loglik(peak))
+    assert fit.loglik == pytest.approx(R["loglik"])
     assert_allclose([loglik(peak + h) - loglik(peak - h) for h in 1e-4 * np.eye(4)], 0, atol=1e-7)
     expected = saelib.direct(sample.assign(area=sample["area"] % 2), "y", area="area", weights="w")
     found = fit.predict(CENSUS.assign(half=CENSUS["area"] % 2), by="half", mse=None).sort_index()
@@ -186,6 +186,16 @@ def test_it_works_with_the_rest_of_the_library(fit, table):
     moved = saelib.benchmark(table, weights=size, target=0.3)
     assert np.average(moved["estimate"], weights=size[moved.index]) == pytest.approx(0.3)
     assert len(saelib.compare({"a": fit, "b": nested_logistic("y ~ x1", SAMPLE, area="area")})) == 2
+
+
+@pytest.mark.parametrize("design", [{}, {"weights": "persons", "cluster": "psu"}])
+def test_select_finds_the_terms_and_keeps_the_design(design):
+    """The clusters follow x1, so they look far more alike when that term is left out."""
+    noise = np.random.default_rng(1).normal(size=len(SAMPLE))
+    sample = SAMPLE.assign(noise=noise, psu=SAMPLE["x1"] // 0.7)
+    best = saelib.select(nested_logistic("y ~ x1 + noise", sample, area="area", **design))
+    assert best.formula == "y ~ x1" and len(best.selection) == 4
+    assert_allclose(best.coef, nested_logistic("y ~ x1", sample, area="area", **design).coef)
 
 
 @pytest.mark.parametrize(
