@@ -19,6 +19,7 @@ _SIZE = 0.05
 _SHIFT = 0.05  # standard deviations. A large survey finds smaller differences, which do no harm.
 _RATIO = 1.2
 _OUTSIDE, _CHANCE = 0.02, 20  # a share of the census, and a number of units of the sample
+_CHANCE_AREAS = 6  # the same, for a term that has only as many values as there are sampled areas
 _NAMES = ("covariates: means", "covariates: spread", "covariates: range")
 
 
@@ -43,7 +44,8 @@ def compare_covariates(c: Covariates, coef: pd.Series) -> tuple[pd.DataFrame, di
     count = len(c.terms)
     means = mismatch | ((p_mean * count < _SIZE) & (np.abs(shift) > _SHIFT))
     spreads = (p_spread * count < _SIZE) & (np.abs(np.log(ratio + 1e-300)) > np.log(_RATIO))
-    ranges = c.outside > max(_OUTSIDE, _CHANCE / len(share))
+    chance = np.where(is_fixed, _CHANCE_AREAS / len(np.unique(c.areas)), _CHANCE / len(share))
+    ranges = c.outside > np.maximum(_OUTSIDE, chance)
     columns = {
         "sample": survey,
         "population": census,

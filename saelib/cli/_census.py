@@ -1,13 +1,15 @@
 """``saelib census``: a unit-level model, fitted to a survey and applied to a census."""
 
 import argparse
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import saelib
 from saelib._errors import InputError, check_count
-from saelib.analysis import Diagnostics
+from saelib.cli._census_checks import census_checks
 from saelib.cli._census_input import (
     as_numbers_if_plain,
     numbered_columns,
@@ -16,7 +18,7 @@ from saelib.cli._census_input import (
     units_by_group,
 )
 from saelib.cli._input import CAUTION, READER, add_reader_flags, formula_columns, shifted
-from saelib.cli._messages import Caught, flag, with_flags
+from saelib.cli._messages import Caught, flag
 from saelib.cli._output import add_output_flags, check_outputs, deliver
 from saelib.cli._records import Records
 from saelib.transforms import TRANSFORMS
@@ -121,6 +123,11 @@ def _arguments(options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, A
     if options.transform or options.shift is not None:
         fitting["transform"] = shifted(options.transform or "identity", options.shift)
     names = [name for text in options.indicator or ["mean"] for name in text.split(",") if name]
+    if options.model == "nested_logistic" and (others := set(names) - {"mean", "total"}):
+        raise InputError(
+            f"--indicator {min(others)} does not apply to --model nested_logistic. Use mean for the "
+            "proportion of ones, or total for their number."
+        )
     predicting = _given(options, "unit", "by", "areas", "level", "n_boot", "n_jobs", *_PREDICT) | {
         "indicator": _one_or_list(names),
         "weights": options.census_weights,
@@ -136,9 +143,8 @@ def _arguments(options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, A
 
 def _run(options: argparse.Namespace, caught: Caught) -> None:
     fitting, predicting = _arguments(options)
-    lines: list[Any] = []
-    if options.model == "nested_error":
-        lines = read_targets(predicting["indicator"], predicting.get("poverty_line")).columns
+    targets = read_targets(predicting["indicator"], predicting.get("poverty_line"))
+    lines = [str(name) for name in targets.columns]
     response, *terms = formula_columns(options.formula)
     if options.unit_variance:
         terms += formula_columns(f"`{response}` ~ {options.unit_variance.strip(' ~')}")[1:]
@@ -158,20 +164,19 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     fit = getattr(saelib, options.model)(options.formula, sample, **fitting)
     table = fit.predict(census, **predicting)
 
-    def check() -> Diagnostics:
-        found = saelib.diagnose(fit, table, level=options.level, population=census)
-        readings = [with_flags(reading, _KEYWORDS) for reading in found.table["reading"]]
-        return replace(found, table=found.table.assign(reading=readings))
-
+    tables = {predicting["indicator"]: table} if not targets.several else _by_indicator(table)
     files = {"Sample": Path(options.sample).name, "Census": Path(options.census).name}
-    indicators = table.index.unique("indicator") if "indicator" in table.index.names else None
-    names = [predicting["indicator"]] if indicators is None else list(indicators)
     settings = files | {
-        "Indicators": ", ".join(names),
+        "Indicators": ", ".join(tables),
         "Counted": "units" if options.census_weights is None else options.census_weights,
         "MSE": options.mse,
     }
-    records = Records(
-        lambda: units_by_group(sample, census, options), quoting, [files["Census"]], names[0]
-    )
-    deliver(fit, table, options, settings, caught, records, check)
+    units = partial(units_by_group, sample, census, options)
+    records = Records(units, quoting, [files["Census"]], next(iter(tables)))
+    checks = partial(census_checks, fit, tables, census, options)
+    deliver(fit, table, options, settings, caught, records, checks)
+
+
+def _by_indicator(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    groups = table.groupby(level="indicator", sort=False)
+    return {str(name): part.droplevel("indicator") for name, part in groups}

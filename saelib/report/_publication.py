@@ -37,11 +37,11 @@ def write_workbook(publication: Publication, path: Location) -> None:
             return value
         return _CONTROL.sub("\ufffd", publication.redact(value))
 
-    described = {
-        "Model": _model(publication.fit),
-        "Checks": _checks(publication.checks, publication.remarks),
-        "Run": pd.DataFrame(list(publication.settings.items()), columns=["item", "value"]),
-    }
+    checks = publication.checks
+    described = {"Model": _model(publication.fit), "Checks": _checks(checks, publication.remarks)}
+    if not isinstance(checks, str) and checks.covariates is not None:
+        described["Covariates"] = checks.covariates.reset_index()
+    described["Run"] = pd.DataFrame(list(publication.settings.items()), columns=["item", "value"])
     sheets = {title: frame.map(printable) for title, frame in described.items()}
     write_sheets({"Estimates": publication.table, **sheets}, path)
 
