@@ -37,7 +37,7 @@ from saelib.area import (
     time_model,
 )
 from saelib.survey import composite, direct, pooled_direct, smooth_variances, synthetic
-from saelib.unit import NestedErrorFit, nested_error
+from saelib.unit import NestedErrorFit, NestedLogisticFit, nested_error, nested_logistic
 
 __version__ = _version("saelib")
 
@@ -48,6 +48,7 @@ __all__ = [
     "LinkModelFit",
     "MeasurementErrorFit",
     "NestedErrorFit",
+    "NestedLogisticFit",
     "RobustFit",
     "SaeWarning",
     "SpatialFit",
@@ -72,6 +73,7 @@ __all__ = [
     "link_model",
     "measurement_error_model",
     "nested_error",
+    "nested_logistic",
     "poisson_model",
     "pooled_direct",
     "rank",

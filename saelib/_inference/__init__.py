@@ -50,6 +50,7 @@ from saelib._inference.residuals import (
     Residuals,
     area_residuals,
     centred_square,
+    cooks_distances,
     residual_table,
 )
 from saelib._inference.transform_search import limit_reached, limit_remarks, solve
@@ -85,6 +86,7 @@ __all__ = [
     "call_of",
     "carried_back",
     "centred_square",
+    "cooks_distances",
     "check_outcome",
     "check_switch",
     "coefficients_of",
