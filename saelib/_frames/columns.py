@@ -43,6 +43,8 @@ class Table:
         if values.dtype.kind in "mMc":
             raise InputError(f"Column {name!r} must hold real numbers, not {values.dtype}.")
         parsed = as_numbers(values)
+        if np.isfinite(parsed).all():
+            return parsed
         text = np.isnan(parsed) & values.notna().to_numpy()
         if text.any():
             self.refuse(text, name, f"holds text ({listing(values[text].unique())})", advice)

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -60,7 +61,7 @@ def parse(text: str, table: Table) -> Formula:
         raise InputError(f"The formula {text!r} must name its covariates: '.' is not supported.")
     code, symbols = with_symbols(text, [*table.frame.columns, *table.frame.index.names])
     try:
-        parsed: Any = formulaic.Formula(code)
+        parsed: Any = _parsed(code)
     except Exception as error:  # formulaic lets Python's own syntax errors through
         raise InputError(
             f"The formula {text!r} cannot be read: {with_names(_first_line(error), symbols)} "
@@ -88,6 +89,12 @@ def parse(text: str, table: Table) -> Formula:
         raise InputError(f"Column {response!r} is on both sides of the formula.")
     plain = frozenset(name for name, is_plain in used.items() if is_plain)
     return Formula(text, response, parsed.rhs, tuple(used), plain, read)
+
+
+@lru_cache(maxsize=128)
+def _parsed(code: str) -> Any:
+    """A simulation fits the same formula to every sample, and parsing is a tenth of a small fit."""
+    return formulaic.Formula(code)
 
 
 def _variables(factor: Any) -> list[str]:
