@@ -77,9 +77,9 @@ class AreaFit(Fit):
         """Draw plausible values of all the areas together, on the original scale.
 
         The draws include the error in the parameters, which makes the areas correlated. Their
-        mean is the estimate of `predict`, and their quantiles are its interval. Their variance
-        is its MSE: in each area for ``method="hb"`` or without a transformation, and otherwise on
-        average, because that MSE averages over the data that an area could have had.
+        mean is the estimate of `predict`, and their quantiles are close to its interval. Their
+        variance is its MSE. Under a transformation or in `link_model`, that holds only on average
+        over the areas, unless ``method="hb"``: see :ref:`draws`.
 
         Parameters
         ----------
@@ -107,6 +107,11 @@ class AreaFit(Fit):
 
     def _doubts(self) -> Sequence[Doubt]:
         return self._data.doubts
+
+    @property
+    def areas(self) -> pd.Index:
+        """The ids of all areas, sampled or not, in the order of the data."""
+        return self._data.areas.copy()
 
     @property
     def n_sampled(self) -> int:
@@ -200,7 +205,7 @@ class NormalAreaFit(AreaFit):
             direct_se=np.where(data.set_aside, 0.0, design.expand(np.sqrt(variance), np.nan)[0]),
             shrinkage=e.B[0],
             sampled=design.sampled,
-            notes=data.notes(self.area_variance == 0),
+            notes=data.notes(self._without_effects),
             advice=_ADVICE,
             # An exact area is known on the original scale, but h(y) is as uncertain as λ.
             exact=data.exact & (original or not self._model.transform.free),
@@ -256,8 +261,13 @@ class NormalAreaFit(AreaFit):
 
     def _remarks(self) -> list[str]:
         profile, free = self._model.profile(self._data.y), self._model.transform.free
-        at_zero = [self._zero_remark] if self.area_variance == 0 else []
+        at_zero = [self._zero_remark] if self._without_effects else []
         return at_zero + limit_remarks(profile, self._estimates.transform, free)
+
+    @property
+    def _without_effects(self) -> bool:
+        """Whether the estimates are the regression alone."""
+        return self.area_variance == 0
 
     @property
     def _zero_remark(self) -> str:
