@@ -1,7 +1,7 @@
 """The accuracy of `robust_model` and `measurement_error_model` in simulation.
 
-Usage: ``python -m benchmarks.robust_coverage [outliers|noise|scales] [RUNS]``. Each cell is a
-mean over the runs, with its Monte Carlo standard error in brackets.
+Usage: ``python -m benchmarks.robust_coverage [outliers|mixed|noise|scales] [RUNS]``. Each cell
+is a mean over the runs, with its Monte Carlo standard error in brackets.
 """
 
 import sys
@@ -62,6 +62,17 @@ def outliers(runs, rng, scores):
                 scores.add((A, shift, name), table, truth, y, groups)
 
 
+def mixed(runs, rng, scores):
+    """The robust model's own assumption: any area's effect may be an outlier, with variance 25."""
+    for _ in range(runs):
+        x, v = rng.normal(size=M), rng.permutation(D)
+        truth = rng.normal(x, np.where(rng.random(M) < 0.1, 5, 1))
+        y = rng.normal(truth, v**0.5)
+        fit = saelib.robust_model("y ~ x", pd.DataFrame({"y": y, "x": x, "D": v}), variance="D")
+        for name in ("plain", "corrected", "mixture"):
+            scores.add((name,), fit.predict(name), truth, y, {"all": slice(M)})
+
+
 def noise(runs, rng, scores):
     """A fifth of the areas, or all, have a noisy covariate. The last five are unsampled."""
     for A, every, C in [(1, 5, 1), (0.25, 5, 1), (1, 1, 0.25)]:
@@ -104,8 +115,8 @@ def scales(runs, rng, scores):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", saelib.SaeWarning)
-    studies = {study.__name__: study for study in (outliers, noise, scales)}
+    studies = {study.__name__: study for study in (outliers, mixed, noise, scales)}
     for name in sys.argv[1:2] or studies:
         found = Scores()
-        studies[name](int(sys.argv[2]) if sys.argv[2:] else 200, np.random.default_rng(1), found)
+        studies[name](int(sys.argv[2]) if sys.argv[2:] else 300, np.random.default_rng(1), found)
         found.show()
