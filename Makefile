@@ -81,10 +81,12 @@ bench: env $(PEERS)/.installed
 	$(RUN) benchmarks.census_memory
 	$(RUN) benchmarks.read_table
 	$(RUN) benchmarks.counts
+	$(RUN) benchmarks.spatial
 
 trials: env
 	$(RUN) benchmarks.field_trials
 	$(RUN) benchmarks.joint_trials
+	$(RUN) benchmarks.spatial_trials
 
 $(PEERS)/.installed: benchmarks/peers.txt
 	$(PEER_PYTHON) -m venv "$(PEERS)"

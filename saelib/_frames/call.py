@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -37,6 +37,9 @@ def refittable(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
 
     @wraps(function)
     def recorded(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        for name, value in keywords.items():
+            if isinstance(value, Iterator):  # such as a zip of neighbours, which can be read once
+                keywords[name] = list(value)
         fit = function(*args, **keywords)
         (_, formula), (_, data), *rest = signature.bind(*args, **keywords).arguments.items()
         options = {name: _own(value) for name, value in rest}

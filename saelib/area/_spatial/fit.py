@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import check_choice
-from saelib._frames import Notes, area_table
+from saelib._frames import Notes, area_table, refittable
 from saelib._inference import (
     Description,
     NormalRequest,
@@ -35,6 +35,7 @@ _METHODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
 _CAPPED = "the data say little about the spatial correlation: the MSE's correction is capped"
 
 
+@refittable
 def spatial_model(
     formula: str,
     data: pd.DataFrame,

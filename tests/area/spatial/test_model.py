@@ -146,3 +146,23 @@ def test_the_command_fits_it_and_protects_the_file_of_neighbours(country, tmp_pa
     assert cli.main([*words, "--neighbours", edges, "--output", edges]) != 0
     assert cli.main([*words, "--model", "spatial"]) != 0
     assert "add --neighbours" in capsys.readouterr().err
+
+
+def test_select_drops_a_useless_term_and_keeps_the_neighbours(country):
+    c = country()
+    data = c.data.assign(noise=np.random.default_rng(1).normal(size=40))
+    pairs = zip(c.edges["a"], c.edges["b"], strict=True)
+    best = saelib.select(
+        saelib.spatial_model("y ~ x + noise", data, variance="D", neighbours=pairs)
+    )
+    assert best.formula == "y ~ x" and best.rho_space == pytest.approx(c.fit().rho_space)
+
+
+def test_cross_validation_predicts_an_area_from_its_neighbours(country):
+    c = country(20, rho=0.8, unsampled=())
+    misses = [
+        c.fit(c.data.assign(y=c.data["y"].drop(i))).predict(mse=None)["estimate"][i] - y
+        for i, y in c.data["y"].items()
+    ]
+    found = saelib.compare([c.fit()], cross_validate=True)
+    assert found.loc[0, "loo_mse"] == pytest.approx(np.mean(np.square(misses)))
