@@ -16,7 +16,7 @@ from benchmarks.spatial import effects, random_map
 from saelib.area import neighbour_matrix
 from saelib.transforms import BoxCox, as_transform
 
-RUNS = {50: 500, 400: 100}
+RUNS = {50: 300, 400: 50}
 # For each transformation, the mean and the standard deviation of an innovation on its scale.
 SCALES = {"log": (1, 0.3), "logit": (-1.5, 0.3), "arcsine": (-0.6, 0.08)}
 
@@ -55,8 +55,8 @@ def scales(m, runs, rng, scores):
 
 
 def powers(m, runs, rng, scores):
-    """λ is estimated, so the MSE needs a bootstrap, and there are a tenth as many runs."""
-    for data, edges, truth in samples(m, runs // 10, rng, 0.5, 1, BoxCox(0.3), 2, 0.5):
+    """λ is estimated, so the MSE needs a bootstrap, and there are a fifth as many runs."""
+    for data, edges, truth in samples(m, runs // 5, rng, 0.5, 1, BoxCox(0.3), 2, 0.5):
         table = fitted(data, edges, transform="box_cox").predict(n_boot=30, rng=rng)
         scores.add((m, "box_cox"), table, *truth)
 

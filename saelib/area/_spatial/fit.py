@@ -135,11 +135,11 @@ class SpatialFit(NormalAreaFit):
 
         `g1` would remain with known parameters, `g2` comes from estimating β, and `g3` from
         estimating A and ρ. `g4` allows for the covariance not being linear in them, and `bias`
-        for the bias of ML. Their sum is shown here without the cap that `predict` puts on it.
+        for the bias of ML. They are shown here without the caps that `predict` may put on them.
         """
         e = self._estimates
         error = e.parameter_error
-        parts = {"g1": e.g1, "g2": e.g2, "g3": e.g3, "g4": error.g4, "bias": error.bias}
+        parts = {"g1": e.g1, "g2": e.g2, "g3": error.g3, "g4": error.g4, "bias": error.bias}
         return pd.DataFrame({k: v[0] for k, v in parts.items()}, index=self._data.areas.copy())
 
     def _table(

@@ -99,7 +99,8 @@ class SpatialEstimates(AreaEstimates, SecondOrder):
 
     @property
     def g3(self) -> Array:
-        return self.parameter_error.g3
+        error = self.parameter_error
+        return error.g3 - (1 - self._share_kept) * (error.g3 - error.g3_of_variance)
 
     @cached_property
     def parameter_error(self) -> ParameterError:
@@ -113,19 +114,33 @@ class SpatialEstimates(AreaEstimates, SecondOrder):
         return changed
 
     @cached_property
-    def correction_capped(self) -> Mask:
+    def _share_kept(self) -> Array:
+        """The share that we keep of what estimating ρ adds to g3 and g4.
+
+        The formula takes the EBLUP to be linear in ρ over the range of ρ̂. With Â near zero and ρ̂
+        near ±1 that fails, and g3 can be hundreds of times the true MSE. So estimating ρ may add
+        no more to g3 than all the other errors together.
+        """
         error = self.parameter_error
-        return np.abs(error.g4 + error.bias) > self._largest_correction
+        others, added = self.g1 + self.g2 + error.g3_of_variance, error.g3 - error.g3_of_variance
+        return np.divide(others, added, out=np.ones_like(added), where=added > others)
+
+    @property
+    def _correction(self) -> Array:
+        return self._share_kept * self.parameter_error.g4 + self.parameter_error.bias
 
     @property
     def _largest_correction(self) -> Array:
         return _LARGEST_CORRECTION * (self.g1 + self.g2 + 2 * self.g3)
 
+    @property
+    def correction_capped(self) -> Mask:
+        return (self._share_kept < 1) | (np.abs(self._correction) > self._largest_correction)
+
     def eblup_terms(self) -> Terms:
         """g1 + g2 + 2·g3 − g4 − bias. As Â nears zero g4 grows without limit, so it is capped."""
-        error, most = self.parameter_error, self._largest_correction
-        correction = np.clip(error.g4 + error.bias, -most, most)
-        return Terms(self.g1, self.g2 + self.g3, correction - self.g3)
+        most = self._largest_correction
+        return Terms(self.g1, self.g2 + self.g3, np.clip(self._correction, -most, most) - self.g3)
 
     def carried_terms(self) -> Terms:
         """The variance of κ(θ), for a normal θ around the EBLUP with its second-order MSE."""

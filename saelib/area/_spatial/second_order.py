@@ -24,10 +24,14 @@ _CELLS = 2**18
 
 @dataclass(frozen=True)
 class ParameterError:
-    """`covariance` is Σ. The others have a column for each area, and `bias` is zero for REML."""
+    """`covariance` is Σ. The others have a column for each area, and `bias` is zero for REML.
+
+    `g3_of_variance` is what g3 would be if ρ were known. g4 would then be zero.
+    """
 
     covariance: Array
     g3: Array
+    g3_of_variance: Array
     g4: Array
     bias: Array
 
@@ -40,7 +44,8 @@ def probe_count(system: System) -> int:
 
 def parameter_error(system: System, restricted: bool, probes: int) -> ParameterError:
     space, rho, H = system.space, system.rho, system.factor.solve
-    covariance = _inverse(np.sum([_information(system, Z) for Z in _probes(system, probes)], 0))
+    information = np.sum([_information(system, Z) for Z in _probes(system, probes)], axis=0)
+    covariance = _inverse(information)
     shift = np.zeros_like(covariance[:, 0])
     if not restricted:
         shift = -np.einsum("rjk,rk->rj", covariance, system.restriction_slope) / 2
@@ -48,19 +53,21 @@ def parameter_error(system: System, restricted: bool, probes: int) -> ParameterE
         v[:, None, None]
         for v in (system.variance, *covariance.reshape(-1, 4).T[[0, 1, 3]], *shift.T)
     )
-    g3, g4, bias = np.zeros((3, *system.g1.shape))
+    in_A, g3, g4, bias = np.zeros((4, *system.g1.shape))
     for Z in _probes(system, probes):
         Y = H(Z)
         turned, smoothed = space.slope_times(rho, Y), system.smooth(Y)
         spread = system.prior.solve(turned)
-        inner = AA * space.times(rho, smoothed) - A * Ar * system.weight[..., None] * H(turned)
-        inner += space.slope_times(rho, A * (A * rr * system.smooth(spread) - Ar * smoothed))
+        in_A += (Z * H(space.times(rho, smoothed))).sum(axis=2)
+        inner = space.slope_times(rho, A * (A * rr * system.smooth(spread) - Ar * smoothed))
+        inner -= A * Ar * system.weight[..., None] * H(turned)
         g3 += (Z * H(inner)).sum(axis=2)
         inner = A * rr * (space.slope_times(rho, spread) - space.back(space.lag(Y))) - Ar * turned
         g4 += (Z * H(inner)).sum(axis=2)
         if not restricted:
             bias += (Z * H(shift_A * space.times(rho, Y) - A * shift_rho * turned)).sum(axis=2)
-    return ParameterError(covariance, np.maximum(g3, 0), g4, bias)
+    g3, alone = g3 + AA[:, 0] * in_A, in_A / information[:, 0, :1]
+    return ParameterError(covariance, np.maximum(g3, 0), np.maximum(alone, 0), g4, bias)
 
 
 def _information(system: System, Z: Array) -> Array:
