@@ -101,6 +101,11 @@ def _check_same_data(a: Fit, b: Fit, which: str, cross_validate: bool) -> None:
             f"{which} cannot be compared: the likelihood of one is a probability of counts, and "
             "that of the other is a density. Pass cross_validate=True, which needs no likelihood."
         )
+    if first.areas.nlevels != second.areas.nlevels:
+        raise InputError(
+            f"{which} name their rows differently. To compare a panel model with fay_herriot, fit "
+            "that to data.set_index([area, time]), with the names of those two columns."
+        )
     one, two = _by_area(first), _by_area(second)
     differ = [
         area

@@ -2,6 +2,9 @@
 
 The direct estimate's sampling error is independent of such a prediction. It adds the same amount
 to every model's mean squared error, so the differences between models are unbiased.
+
+In a panel we leave out single rows, so that a model can use the area's other periods. If their
+sampling errors are correlated, such a prediction would share the error, so whole areas go.
 """
 
 import warnings
@@ -20,7 +23,9 @@ from saelib.resampling import rank_ids
 
 def cross_validated(fits: Mapping[Any, Fit], folds: int | None) -> pd.DataFrame:
     """A row for each fit. `folds` is the number of groups of areas, or None for one per area."""
-    found = [_squared_errors(fit, folds) for fit in fits.values()]
+    panels = [call.options for call in map(call_of, fits.values()) if "time" in call.options]
+    by_row = all(options.get("sampling_correlation") is None for options in panels)
+    found = [_squared_errors(fit, folds, bool(panels), by_row) for fit in fits.values()]
     errors = pd.concat([squares for squares, _ in found], axis=1, ignore_index=True)
     lost = errors.isna().any(axis=1)
     if lost.any():
@@ -39,20 +44,28 @@ def cross_validated(fits: Mapping[Any, Fit], folds: int | None) -> pd.DataFrame:
     )
 
 
-def _squared_errors(fit: Any, folds: int | None) -> tuple[pd.Series, str]:
+def _squared_errors(
+    fit: Any, folds: int | None, panel: bool, by_row: bool
+) -> tuple[pd.Series, str]:
     """Each sampled area's mean squared error, and the first reason for one that is missing."""
     call, seen = call_of(fit), description_of(fit).observations
-    frame, by_period = call.frame, "time" in call.options
+    frame = call.frame
     response = parse(call.formula, Table(frame, frame.index)).response
-    rows = area_ids(frame, call.options.get("area"))
+    rows = fit.areas if panel else area_ids(frame, call.options.get("area"))
     if seen.starts is None:
         direct = pd.Series(seen.y, seen.areas)
     else:
         counts = np.diff(seen.starts, append=len(seen.y))
         direct = pd.Series(np.add.reduceat(seen.y, seen.starts) / counts, seen.areas)
-    owners = direct.index.get_level_values(0) if by_period else direct.index
+    owners = direct.index.get_level_values(0) if panel else direct.index
     areas = owners.unique()
-    groups = rank_ids(areas) % (folds or len(areas))
+    codes = areas.get_indexer(owners)
+    groups = rank_ids(areas)[codes]
+    if panel and by_row:
+        periods, labels = direct.index.get_level_values(1).factorize()
+        # A group takes different periods from successive areas, so it never holds a whole period.
+        groups = groups + rank_ids(labels)[periods] if folds else np.arange(len(direct))
+    groups = groups % (folds or len(direct))
 
     def predicted(out: Any) -> pd.DataFrame:
         if not isinstance(fit, AreaFit):
@@ -66,11 +79,11 @@ def _squared_errors(fit: Any, folds: int | None) -> tuple[pd.Series, str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SaeWarning)
         for group in np.unique(groups):
-            held = areas[groups == group]
-            own = owners.isin(held)
+            own = groups == group
+            held = direct.index[own]
             try:
-                estimates[own] = predicted(rows.isin(held))["estimate"].loc[direct.index[own]]
+                estimates[own] = predicted(rows.isin(held))["estimate"].loc[held]
             except InputError as error:
                 reason = reason or str(error)
-    squares = np.bincount(areas.get_indexer(owners), (direct - estimates) ** 2)
-    return pd.Series(squares / np.bincount(areas.get_indexer(owners)), areas), reason
+    squares = np.bincount(codes, (direct - estimates) ** 2)
+    return pd.Series(squares / np.bincount(codes), areas), reason

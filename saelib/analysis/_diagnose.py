@@ -69,7 +69,10 @@ def diagnose(
         checks["informative weights"] = informative_weights(r, own.observations.starts)
     if neighbours is not None:
         areas = fit.areas if isinstance(fit, AreaFit) else None
-        checks["spatial correlation"] = spatial_correlation(r, neighbours, areas, own.function)
+        fitted = own.function == "spatial_model" or getattr(fit, "rho_space", 0) != 0
+        checks["spatial correlation"] = spatial_correlation(
+            r, neighbours, areas, own.function, fitted
+        )
     if table is not None:
         _check_table(own.observations, table)
     elif isinstance(fit, AreaFit):

@@ -17,9 +17,19 @@ from saelib._numerics import Array
 from saelib.analysis._checks import FEWEST, Check, skipped, tested
 from saelib.area import neighbour_matrix
 
+_ADVICE = {
+    "fay_herriot": " Or let spatial_model borrow from them.",
+    "time_model": " Or give time_model the neighbours.",
+}
 
-def spatial_correlation(r: Residuals, neighbours: Any, areas: pd.Index | None, model: str) -> Check:
-    """`areas` are all the areas of the fit, or None if it knows only the sampled ones."""
+
+def spatial_correlation(
+    r: Residuals, neighbours: Any, areas: pd.Index | None, model: str, fitted: bool
+) -> Check:
+    """`areas` are all the areas of the fit, or None if it knows only the sampled ones.
+
+    `fitted` says whether the model has a spatial correlation.
+    """
     W = _among(r.areas.index, neighbours, areas)
     left = np.sqrt(np.maximum(1 - r.areas["leverage"].to_numpy(), 0))
     e = np.nan_to_num(r.areas["residual"].to_numpy()) * left
@@ -32,14 +42,14 @@ def spatial_correlation(r: Residuals, neighbours: Any, areas: pd.Index | None, m
     passed = f"The residuals of neighbours are no more alike than those of other areas {facts}."
     failed = f"The residuals of neighbours are unusually different {facts}. Check the neighbours."
     if statistic > mean:
-        advice = " Or let spatial_model borrow from them." if model == "fay_herriot" else ""
+        advice = "" if fitted else _ADVICE.get(model, "")
         failed = (
             f"The residuals of neighbours are alike {facts}. Look for a covariate that varies "
             f"across the map.{advice}"
         )
     caveat = "The model was fitted to this correlation, which makes a pass easier."
     p = 2 * ndtr(-abs(statistic - mean) / np.sqrt(variance))
-    return tested(statistic, p, passed, failed, caveat if model == "spatial_model" else "")
+    return tested(statistic, p, passed, failed, caveat if fitted else "")
 
 
 def moran(e: Array, B: Array, W: sparse.csr_array) -> tuple[float, float, float]:

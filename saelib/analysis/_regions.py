@@ -18,6 +18,8 @@ from saelib.analysis._draws import split_index
 def or_column(table: pd.DataFrame, given: Any, option: str) -> Any:
     if not isinstance(given, Hashable):
         return given
+    if given not in table.columns and table.index.nlevels > 1 and given in table.index.names:
+        return table.index.to_frame()[given]
     if given not in table.columns:
         raise InputError(
             f"The table has no column {given!r}. Give {option}= a Series indexed by area."

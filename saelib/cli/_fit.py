@@ -28,6 +28,7 @@ _ERRORS = {
 _SETTINGS = (
     *("transform", "shift", "zero_variance", "predictor"),
     *("sample_size", "size", "power", "moe_level", "neighbours"),
+    *("time", "sampling_correlation", "rho_time", "change"),
 )
 _DEFAULTS = {"transform": "identity", "zero_variance": "raise", "predictor": "eb", "moe_level": 0.9}
 # Each model's function, the forms of sampling error that it takes, and its other settings.
@@ -43,6 +44,14 @@ _MODELS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
         (
             *("transform", "shift", "zero_variance", "predictor"),
             *("sample_size", "moe_level", "neighbours"),
+        ),
+    ),
+    "time": (
+        "time_model",
+        ("variance", "se", "moe", "n", "replicates", "transformed_variance"),
+        (
+            *("transform", "shift", "zero_variance", "predictor", "sample_size", "moe_level"),
+            *("neighbours", "time", "sampling_correlation", "rho_time", "change"),
         ),
     ),
     "binomial": ("binomial_model", ("n",), ("size",)),
@@ -102,12 +111,22 @@ def register(commands: Any) -> None:
     add("--n-boot", type=int, default=1000, metavar="N", help="replicates (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (default: 0)")
     add("--n-jobs", type=int, default=1, metavar="N", help="its workers (default: 1)")
+
+    add = fit.add_argument_group("several periods").add_argument
+    add("--time", metavar="COL", help="the column of periods: fits the panel model (reml or ml)")
+    text = "of an area's sampling errors: one number r for r^lag, or those for the lags 1, 2, ..."
+    add("--sampling-correlation", type=float, nargs="+", metavar="R", help=text)
+    add("--rho-time", type=float, metavar="R", help="fixes the correlation of the time effects")
+    text = "estimate each area's change between two periods, in place of its levels"
+    add("--change", nargs=2, metavar=("START", "END"), help=text)
     add_reader_flags(fit, "FILE")
     add_output_flags(fit)
 
 
 def _run(options: argparse.Namespace, caught: Caught) -> None:
     error = next(name for name in _ERRORS if getattr(options, name) is not None)
+    if options.time is not None and options.model == "fay_herriot":
+        options.model = "time"
     if options.neighbours is not None and options.model == "fay_herriot":
         options.model = "spatial"
     _check(options, error)
@@ -118,12 +137,15 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     if "transform" in own:
         arguments["transform"] = _transform(options.transform, arguments.pop("shift"))
     predictor = [arguments.pop("predictor")] if "predictor" in own else []
+    change, correlation = arguments.pop("change", None), options.sampling_correlation
+    if correlation and len(correlation) == 1:
+        arguments["sampling_correlation"] = correlation[0]
     error_columns = options.replicates or [arguments[error]]
     columns = [*formula_columns(options.formula), *error_columns, options.sample_size, options.size]
-    data = read(options.file, options, [options.area], columns)
+    data = read(options.file, options, [options.area], [*columns, options.time])
     fit = getattr(saelib, function)(options.formula, data, area=options.area, **arguments)
-    table = fit.predict(
-        *predictor,
+    estimate = partial(fit.change, *change) if change else partial(fit.predict, *predictor)
+    table = estimate(
         mse=None if options.mse == "none" else options.mse,
         level=options.level,
         n_boot=options.n_boot,
@@ -133,13 +155,14 @@ def _run(options: argparse.Namespace, caught: Caught) -> None:
     settings = {
         "Data": Path(options.file).name,
         **({"Neighbours": Path(options.neighbours).name} if options.neighbours else {}),
+        **({"Estimates": "the change from {} to {}".format(*change)} if change else {}),
         "Sampling error": f"{_ERRORS[error]}: {', '.join(error_columns)}",
         **({"Level of the margins": f"{100 * options.moe_level:g}%"} if error == "moe" else {}),
         **({"Predictor": options.predictor} if predictor else {}),
         "MSE": options.mse,
         "Bootstrap, where used": f"{options.n_boot:,} replicates, seed {options.seed}",
     }
-    check = partial(saelib.diagnose, fit, table, neighbours=options.neighbours)
+    check = partial(saelib.diagnose, fit, None if change else table, neighbours=options.neighbours)
     deliver(fit, table, options, settings, caught, check=check)
 
 
@@ -153,12 +176,20 @@ def _check(options: argparse.Namespace, error: str) -> None:
         if name not in errors + own:
             others = [model for model, (_, a, b) in _MODELS.items() if name in a + b]
             remedy = f"Give {' or '.join(map(flag, errors))}" if name == error else "Leave it out"
+            if others == ["time"] and options.model in ("fay_herriot", "spatial"):
+                raise InputError(
+                    f"{flag(name)} is for several periods. Give --time COL, and no --model."
+                )
             raise InputError(
                 f"{flag(name)} does not apply to --model {options.model}. {remedy}, or use "
                 f"--model {' or '.join(others)}."
             )
     if options.model == "spatial" and options.neighbours is None:
         raise InputError("--model spatial needs the file of neighbours: add --neighbours FILE.")
+    if options.model == "time" and options.time is None:
+        raise InputError("--model time needs the column of periods: add --time COL.")
+    if options.change and (options.predictor != "eb" or options.mse not in ("auto", "none")):
+        raise InputError("--change has its own predictor and MSE. Leave out --predictor and --mse.")
     if options.cv_limits and options.mse == "none":
         raise InputError("--cv-limits needs an MSE, so it cannot go with --mse none.")
     check_outputs(options, *filter(None, [options.file, options.neighbours]))

@@ -199,7 +199,8 @@ def intervals_height(areas: int) -> float:
 
 
 def _name(area: object) -> str:
-    text = " ".join(str(area).split())
+    parts = area if isinstance(area, tuple) else (area,)
+    text = " ".join(", ".join(map(str, parts)).split())
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
 
 

@@ -19,7 +19,7 @@ _PARTS = (
     (re.compile(_YEAR + r"[ -]?[HhSs]([12])"), 2),
     (re.compile(_YEAR + r"(?:[ -]?[Mm]|-|/)(0?[1-9]|1[0-2])"), 12),
 )
-_PACKED = re.compile(_YEAR + r"([1-4]|0[1-9]|1[0-2]|(0[1-9]|1[0-2])[0-3]\d)")
+_PACKED = re.compile(_YEAR + r"\.?([1-4]|0[1-9]|1[0-2]|(0[1-9]|1[0-2])[0-3]\d)")
 _SPAN = re.compile(_YEAR + r"[-/–](\d\d|\d{4})")
 _ADVICE = (
     "Give numbers such as years, dates, pandas Periods, text such as '2019Q3', '2019-07' or "

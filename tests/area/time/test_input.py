@@ -86,6 +86,11 @@ def test_the_sampling_correlation_may_be_a_number_a_list_or_a_table():
         (lambda d: d.assign(year=d["year"].where(d.index != 4)), {}, "'year' has no id in row 4"),
         (lambda d: relabelled(NAMES), {}, "order of the periods.*ordered Categorical"),
         (lambda d: relabelled(MONTHS.strftime("%Y%m").astype(int)), {}, "join a year and a part"),
+        (
+            lambda d: relabelled(MONTHS.strftime("%Y.%m").astype(float)),
+            {},
+            "join a year and a part",
+        ),
         (lambda d: d.query("year == 2010"), {}, "two periods.*fay_herriot"),
         (lambda d: d.query("area == 'a2'"), {}, "at least two areas"),
         (lambda d: d, {"formula": "y ~ C(year)"}, "2016"),
