@@ -81,12 +81,14 @@ browser: env
 
 bench: env $(PEERS)/.installed
 	$(RUN) benchmarks "$(PEERS)/bin/python"
+	$(RUN) benchmarks.poverty_map "$(PEERS)/bin/python"
 	$(RUN) benchmarks.census_memory
 	$(RUN) benchmarks.read_table
 	$(RUN) benchmarks.counts
 
 trials: env
 	$(RUN) benchmarks.field_trials
+	$(RUN) benchmarks.unit_trials
 	$(RUN) benchmarks.joint_trials
 
 $(PEERS)/.installed: benchmarks/peers.txt

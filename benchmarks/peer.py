@@ -11,6 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+POVERTY_LINE = 4.0
+
 
 def best_of(
     work: Callable[[], Any], least: int = 2, clock: Callable[[], float] = time.process_time
@@ -78,6 +80,24 @@ def svy_sae_units(folder: Path) -> dict[str, Any]:
     return _answer((many - few) / 20, result)
 
 
+def svy_sae_poverty(folder: Path) -> dict[str, Any]:
+    """The estimates alone, with a list of the areas' values for each of five indicators."""
+    import polars as pl
+    from svy_sae.core.enumerations import Indicator
+    from svy_sae.models import UnitLevel
+
+    sample, population = (pl.read_csv(folder / f"{name}.csv") for name in ("sample", "population"))
+    names = ("MEAN", "MEDIAN", "POVERTY_HEADCOUNT", "POVERTY_GAP", "GINI")
+    five = [Indicator[name] for name in names]
+    options = {"x": ["x1", "x2"], "area": "area", "pop_data": population, "threshold": POVERTY_LINE}
+    options |= {"transformation": "log", "indicators": five, "n_mc": 50, "n_reps": 0, "rstate": 1}
+    seconds, result = best_of(lambda: UnitLevel(sample).ebp("y", **options))
+    rows = sorted(result.prediction, key=lambda row: row.area)
+    estimate = [[row.pred for row in rows if row.indicator == one] for one in five]
+    return {"seconds": seconds, "estimate": estimate}
+
+
 if __name__ == "__main__":
-    task = {"samplics": samplics, "svy-sae": svy_sae, "svy-sae-units": svy_sae_units}[sys.argv[1]]
+    tasks = {"samplics": samplics, "svy-sae": svy_sae, "svy-sae-units": svy_sae_units}
+    task = (tasks | {"svy-sae-poverty": svy_sae_poverty})[sys.argv[1]]
     (Path(sys.argv[2]) / "answer.json").write_text(json.dumps(task(Path(sys.argv[2]))))

@@ -5,7 +5,12 @@ A `Trial` joins a `Population`, a formula and a design. An estimator is a functi
 and `run_trials` puts the scores of several trials into one table.
 """
 
-from saelib.studies.field_trials._designs import ProportionalToSize, SimpleRandom, TwoStage
+from saelib.studies.field_trials._designs import (
+    Informative,
+    ProportionalToSize,
+    SimpleRandom,
+    TwoStage,
+)
 from saelib.studies.field_trials._estimators import ESTIMATORS, direct, recommended, textbook
 from saelib.studies.field_trials._joint import recorded_joint_scores, run_joint_trials
 from saelib.studies.field_trials._population import Population
@@ -14,9 +19,17 @@ from saelib.studies.field_trials._run import run_trial, run_trials
 from saelib.studies.field_trials._scores import TrialResult
 from saelib.studies.field_trials._suite import standard_population, standard_trials
 from saelib.studies.field_trials._trial import Survey, Trial
+from saelib.studies.field_trials._units import (
+    UNIT_ESTIMATORS,
+    unit_model,
+    unit_model_with_design,
+    unit_trials,
+)
 
 __all__ = [
     "ESTIMATORS",
+    "UNIT_ESTIMATORS",
+    "Informative",
     "Population",
     "ProportionalToSize",
     "SimpleRandom",
@@ -34,4 +47,7 @@ __all__ = [
     "standard_population",
     "standard_trials",
     "textbook",
+    "unit_model",
+    "unit_model_with_design",
+    "unit_trials",
 ]

@@ -6,12 +6,13 @@ a simple random sample without replacement.
 """
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from saelib._errors import InputError, check_count, named
+from saelib._errors import InputError, check_choice, check_count, named
 from saelib._numerics import Array, Rows
 from saelib.studies.field_trials._population import Population
 
@@ -97,6 +98,41 @@ class ProportionalToSize:
             raise InputError("ProportionalToSize needs a Population that names its measure=.")
         area, measure = population.codes, population.units[population.measure].to_numpy(float)
         return Plan(_stage(area, measure, _allocate(self.sizes, area, population.areas)))
+
+
+@dataclass(frozen=True, eq=False)
+class Informative:
+    """A sample from each area, with probabilities proportional to a power of an outcome.
+
+    No covariate can account for such a design. Only the weights tell an estimator about it.
+
+    Parameters
+    ----------
+    outcome
+        One of the population's outcomes. It must be positive.
+    power
+        A positive power favours large values, and a negative one favours small values.
+    sizes
+        The number of units from each area, as in `SimpleRandom`.
+    """
+
+    outcome: str
+    power: float = 1.0
+    sizes: Sizes = (2, 20)
+
+    def plan(self, population: Population) -> Plan:
+        """Prepare the draws from a population. `Trial` calls this."""
+        check_choice("outcome", self.outcome, population.outcomes)
+        if not (isinstance(self.power, Real) and np.isfinite(float(self.power))):
+            raise InputError(f"power must be a finite number, not {self.power!r}.")
+        area, y = population.codes, population.units[self.outcome].to_numpy(float)
+        if (y <= 0).any():
+            where = named("area", population.areas[np.unique(area[y <= 0])])
+            raise InputError(
+                f"Informative needs a positive outcome, but {self.outcome!r} is zero or negative "
+                f"in {where}."
+            )
+        return Plan(_stage(area, y**self.power, _allocate(self.sizes, area, population.areas)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,9 +74,10 @@ class Population:
         """A copy of the units without any of the outcomes."""
         return self.units.drop(columns=list(self.outcomes))
 
-    def truth(self, outcome: str) -> pd.Series:
-        """The true mean of an outcome in each area."""
-        totals = np.bincount(self.codes, self.units[outcome].to_numpy(dtype=float))
+    def truth(self, outcome: str, *, below: float | None = None) -> pd.Series:
+        """The true mean of an outcome in each area, or the share of its values `below` a line."""
+        y = self.units[outcome].to_numpy(dtype=float)
+        totals = np.bincount(self.codes, y if below is None else y < below)
         return pd.Series(totals / np.bincount(self.codes), self.areas, name=outcome)
 
     def _check_units(self, table: Table) -> None:

@@ -4,16 +4,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from saelib._errors import check_flag
 from saelib.studies._simulated import Simulated
 
 
-def recorded_scores() -> Simulated:
+def recorded_scores(*, units: bool = False) -> Simulated:
     """The result of `run_trials` for the standard trials and estimators, from ``make trials``.
+
+    With `units`, it is the result for `unit_trials` and `UNIT_ESTIMATORS`.
 
     >>> recorded_scores().value.loc["swiss/skewed/simple"].index.tolist()
     ['direct', 'textbook', 'from_survey']
     """
-    return read_record(Path(__file__).with_name("_scores.csv"), levels=2)
+    check_flag("units", units)
+    file = "_unit_scores.csv" if units else "_scores.csv"
+    return read_record(Path(__file__).with_name(file), levels=2)
 
 
 def read_record(path: Path, levels: int) -> Simulated:

@@ -2,13 +2,22 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from numbers import Real
 
+import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, suggestion
 from saelib.resampling import Seed, generator
-from saelib.studies.field_trials._designs import ProportionalToSize, SimpleRandom, TwoStage
+from saelib.studies.field_trials._designs import (
+    Informative,
+    ProportionalToSize,
+    SimpleRandom,
+    TwoStage,
+)
 from saelib.studies.field_trials._population import Population
+
+POOR = "below_line"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +39,9 @@ class Survey:
         ``cluster`` (None unless clusters were sampled) and ``size`` (a column of `covariates`).
     seed
         A seed for an estimator that needs random numbers. It differs between samples.
+    unit_formula, poverty_line
+        The formula and the line of the `Trial`. With a line, `outcome` is the added column
+        ``below_line``, and `formula` has that column on its left.
     """
 
     formula: str
@@ -39,6 +51,8 @@ class Survey:
     design: dict[str, Hashable | None]
     seed: int
     _frame: pd.DataFrame = field(repr=False)
+    unit_formula: str = ""
+    poverty_line: float | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -56,7 +70,9 @@ class Trial:
     formula
         One of the population's outcomes on the left, and columns of its covariates on the right.
     design
-        `SimpleRandom`, `ProportionalToSize` or `TwoStage`.
+        `SimpleRandom`, `ProportionalToSize`, `Informative` or `TwoStage`.
+    poverty_line
+        If it is given, the share of units below it is estimated, in place of the mean.
 
     Examples
     --------
@@ -70,7 +86,9 @@ class Trial:
         self,
         population: Population,
         formula: str,
-        design: SimpleRandom | ProportionalToSize | TwoStage,
+        design: SimpleRandom | ProportionalToSize | Informative | TwoStage,
+        *,
+        poverty_line: float | None = None,
     ) -> None:
         outcome, tilde, _ = formula.partition("~")
         self.outcome = outcome.strip().strip("`")
@@ -79,6 +97,12 @@ class Trial:
                 f"The formula {formula!r} must have one of the population's outcomes to the left "
                 f"of '~'. {suggestion(self.outcome, population.outcomes)}"
             )
+        if poverty_line is not None:
+            if not (isinstance(poverty_line, Real) and np.isfinite(float(poverty_line))):
+                raise InputError(f"poverty_line must be a finite number, not {poverty_line!r}.")
+            if POOR in population.units.columns:
+                raise InputError(f"A sample adds the column {POOR!r}, so rename that of units.")
+        self.poverty_line = poverty_line
         self.population, self.formula, self.design = population, formula, design
         self._plan = design.plan(population)
         self._weight = 1 / self._plan.probability
@@ -86,8 +110,8 @@ class Trial:
 
     @property
     def truth(self) -> pd.Series:
-        """The true mean of the outcome in each area."""
-        return self.population.truth(self.outcome)
+        """The true mean of the outcome in each area, or the true share below the line."""
+        return self.population.truth(self.outcome, below=self.poverty_line)
 
     @property
     def inclusion_probabilities(self) -> pd.Series:
@@ -108,4 +132,10 @@ class Trial:
             "size": population.size,
         }
         covariates, seed = population.covariates.copy(), int(random.integers(2**63))
-        return Survey(self.formula, self.outcome, sample, covariates, design, seed, self._frame)
+        formula, outcome, line = self.formula, self.outcome, self.poverty_line
+        if line is not None:
+            sample[POOR] = (sample[outcome] < line).astype(int)
+            formula, outcome = f"{POOR} ~{formula.partition('~')[2]}", POOR
+        return Survey(
+            formula, outcome, sample, covariates, design, seed, self._frame, self.formula, line
+        )
