@@ -81,6 +81,7 @@ browser: env
 
 bench: env $(PEERS)/.installed
 	$(RUN) benchmarks "$(PEERS)/bin/python"
+	$(RUN) benchmarks.poverty_map "$(PEERS)/bin/python"
 	$(RUN) benchmarks.census_memory
 	$(RUN) benchmarks.read_table
 	$(RUN) benchmarks.counts
@@ -88,6 +89,7 @@ bench: env $(PEERS)/.installed
 
 trials: env
 	$(RUN) benchmarks.field_trials
+	$(RUN) benchmarks.unit_trials
 	$(RUN) benchmarks.joint_trials
 	$(RUN) benchmarks.spatial_trials
 
