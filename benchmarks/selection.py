@@ -56,7 +56,9 @@ def speed(_, rng):
         middle = time.process_time()
         best = saelib.select(full)
         search, one = time.process_time() - middle, middle - start
-        print(f"{rows} rows, {areas} areas: {search:.1f} s, or {search / one:.0f} full fits;", end=" ")
+        print(
+            f"{rows} rows, {areas} areas: {search:.1f} s, or {search / one:.0f} full fits;", end=" "
+        )
         print(best.formula)
 
 
