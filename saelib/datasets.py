@@ -19,6 +19,7 @@ __all__ = [
     "load_crop_counties",
     "load_crop_segments",
     "load_lucas",
+    "load_lucas_districts",
     "load_milk",
     "load_nc_neighbours",
     "load_nc_outlines",
@@ -303,6 +304,35 @@ def load_lucas() -> pd.DataFrame:
     (25357, 10)
     """
     return _read("lucas_house_sales")
+
+
+def load_lucas_districts() -> pd.DataFrame:
+    """The 23,828 sales of `load_lucas` that lie in 88 districts, as a population to sample from.
+
+    The source has no districts, so we make them. A district is a square of 2 km with at least 40
+    sales, and `saelib.report.district_map` draws them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `load_lucas`, and three more.
+
+        - ``home``: a number that identifies the sale.
+        - ``district``: its square, named as on a chessboard, from A1 in the south-west.
+        - ``block``: the number of its square of 400 m, which serves as a cluster.
+
+    Examples
+    --------
+    >>> homes = load_lucas_districts()
+    >>> homes["district"].nunique(), homes["block"].nunique()
+    (88, 1526)
+    """
+    homes = load_lucas().rename_axis("home").reset_index()
+    column, row = ((homes[axis] // 2000).astype(int) for axis in "xy")
+    homes["district"] = column.map(lambda k: chr(ord("A") + k - 247)) + (row - 102).astype(str)
+    homes = homes[homes.groupby("district")["home"].transform("size") >= 40]
+    block = homes.groupby([homes["x"] // 400, homes["y"] // 400]).ngroup()
+    return homes.assign(block=block).reset_index(drop=True)
 
 
 def load_us_counties() -> pd.DataFrame:

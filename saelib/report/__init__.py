@@ -6,7 +6,7 @@ The names of `saelib.analysis` can be imported from here too.
 from saelib.analysis import Diagnostics, benchmark, compare, diagnose, flag_reliability
 from saelib.report._geojson import plot_map
 from saelib.report._html import check_report_path as check_report_path, write_report as write_report
-from saelib.report._maps import prefecture_map
+from saelib.report._maps import district_map, prefecture_map
 from saelib.report._plots import (
     plot_cv,
     plot_direct_vs_model,
@@ -24,6 +24,7 @@ __all__ = [
     "benchmark",
     "compare",
     "diagnose",
+    "district_map",
     "flag_reliability",
     "plot_cv",
     "plot_direct_vs_model",

@@ -1,4 +1,4 @@
-"""Choropleth maps: a core that fills any polygons, and Japan's prefectures drawn with it."""
+"""Choropleth maps: a core that fills any polygons, and the book's two maps drawn with it."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ import pandas as pd
 from saelib._errors import InputError, listing, named
 from saelib._frames import as_numbers
 from saelib._numerics import Array
-from saelib.datasets import load_prefecture_outlines
+from saelib.datasets import load_lucas_districts, load_prefecture_outlines
 from saelib.report._fonts import drawable
 from saelib.report._style import COLORS
 
@@ -83,6 +83,49 @@ def prefecture_map(
     ax.fill(*corners.T, fill=False, edgecolor=COLORS["grey"], linewidth=0.6)
     ax.text(_INSET_CENTRE[0], corners[2, 1] + 0.2, f"Okinawa ×{_INSET_ZOOM}", ha="center", size=8)
     ax.set_aspect(1 / np.cos(np.radians(37)))  # a degree of longitude is the shorter here
+    return ax
+
+
+def district_map(
+    values: pd.Series,
+    *,
+    label: str,
+    ax: "Axes | None" = None,
+    limits: tuple[float, float] | None = None,
+    center: float | None = None,
+    cmap: str | None = None,
+    colorbar: bool = True,
+) -> "Axes":
+    """Colour the districts of `saelib.datasets.load_lucas_districts`, with their names on the axes.
+
+    `values` is indexed by district, and the options are those of `prefecture_map`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> prices = load_lucas_districts().groupby("district")["price"].mean()
+    >>> ax = district_map(prices, label="mean price (dollars)", ax=Figure().subplots())
+    """
+    square = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+    shapes: dict[Hashable, list[Array]] = {
+        name: [square + np.array([ord(name[0]) - ord("A"), int(name[1:])])]
+        for name in load_lucas_districts()["district"].unique()
+    }
+    ax = draw_choropleth(
+        shapes,
+        values,
+        label=label,
+        ax=ax,
+        limits=limits,
+        center=center,
+        cmap=cmap,
+        colorbar=colorbar,
+    )
+    ax.set_axis_on()
+    ax.grid(False)
+    ax.set_xticks(range(16), list("ABCDEFGHIJKLMNOP"))
+    ax.set_yticks(range(1, 13))
+    ax.tick_params(labelsize=8)
     return ax
 
 

@@ -89,3 +89,15 @@ def test_the_core_draws_islands_and_holes(ax):
 def test_bad_input(values, options, message):
     with pytest.raises(saelib.InputError, match=message):
         prefecture_map(values, label="yen", **options)
+
+
+def test_a_district_is_drawn_where_its_homes_are():
+    homes = saelib.datasets.load_lucas_districts()
+    middles = homes.groupby("district")[["x", "y"]].mean() / 2000 - [247.5, 102.5]
+    ax = saelib.report.district_map(middles["x"], label="east", ax=Figure().subplots())
+    (squares,) = ax.collections
+    drawn = np.array([path.vertices[:4].mean(axis=0) for path in squares.get_paths()])
+    expected = middles.loc[homes["district"].unique()]
+    np.testing.assert_allclose(drawn, expected, atol=0.5)
+    np.testing.assert_allclose(squares.get_array(), expected["x"])
+    assert (drawn.min(axis=0) >= [0, 1]).all() and (drawn.max(axis=0) <= [15, 12]).all()
