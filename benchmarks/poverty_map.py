@@ -33,7 +33,7 @@ def write(folder: Path, households: int) -> None:
 
 
 def measure(folder: Path, indicators: list[str], streamed: bool) -> tuple[float, float, Any]:
-    """CPU seconds for the fit and the estimates, the process's peak megabytes, and the estimates."""
+    """CPU seconds for the fit and the estimates, the peak megabytes, and the estimates."""
     sample, path = pd.read_parquet(folder / "sample.parquet"), folder / "population.parquet"
     census = path if streamed else pd.read_parquet(path)
     start = time.process_time()

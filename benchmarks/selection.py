@@ -17,7 +17,7 @@ SLOPES = [1, 0.5, 0.25]
 
 
 def candidates(rows, count, rng):
-    """Independent covariates, the formula that has them all, and the part of y that they explain."""
+    """Independent covariates, a formula with them all, and the part of y that they explain."""
     data = pd.DataFrame(rng.normal(size=(rows, count))).add_prefix("x")
     return data, f"y ~ {' + '.join(data)}", data.iloc[:, : len(SLOPES)].to_numpy() @ SLOPES
 

@@ -58,14 +58,18 @@ def recorded():
 
 
 def missing(wanted, have):
+    """An argument that was required is still there if it has gained a default."""
     lost = [name for name in wanted if name not in have]
-    return lost + [(n, a) for n in wanted if n in have for a in wanted[n] if a not in have[n]]
+    kept = {n: {*have[n], *(a.partition("=")[0] for a in have[n])} for n in have}
+    return lost + [(n, a) for n in wanted if n in have for a in wanted[n] if a not in kept[n]]
 
 
 def test_a_lost_name_a_moved_argument_and_a_changed_default_are_seen():
     before = {"f": list(arguments(lambda a, b, *, c=1: 0)), "g": []}
     after = {"f": list(arguments(lambda a, *, b, c=2, d=3: 0))}
     assert missing(before, after) == ["g", ("f", "1:b"), ("f", "c=1")]
+    assert missing({"f": ["a"]}, {"f": ["a=1"]}) == []
+    assert missing({"f": ["a=1"]}, {"f": ["a"]}) == [("f", "a=1")]
 
 
 def test_nothing_promised_is_lost():

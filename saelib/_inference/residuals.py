@@ -1,7 +1,7 @@
 """Every model as a regression with independent errors of variance one, and deletion from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,8 @@ class Residuals:
 
     In a panel, a row of `areas` is an area in one period. `groups` then numbers the areas, and
     `loading` turns the direct standard errors into each residual's weight in Σ(direct − estimate).
-    rows of the whitened covariates that belong to the areas' means. If units have survey
-    weights, `log_weights` has their centred logs in one row, and the same whitened in another.
+    If units have survey weights, `log_weights` has their centred logs in one row, and the same
+    whitened in another.
     """
 
     basis: Array
@@ -32,6 +32,7 @@ class Residuals:
     areas: pd.DataFrame
     gamma: Array
     area_basis: Array
+    _: KW_ONLY
     groups: Rows | None = None
     loading: Callable[[Array], Array] | None = None
     log_weights: Array | None = None

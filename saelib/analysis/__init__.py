@@ -3,7 +3,7 @@
 from saelib.analysis._aggregate import aggregate
 from saelib.analysis._benchmark import benchmark
 from saelib.analysis._compare import compare
-from saelib.analysis._diagnose import Diagnostics, diagnose
+from saelib.analysis._diagnostics.diagnose import Diagnostics, diagnose
 from saelib.analysis._ranks import differences, exceedance, rank
 from saelib.analysis._reliability import cv_limits as cv_limits, flag_reliability
 from saelib.analysis._select import select

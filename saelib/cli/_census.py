@@ -125,8 +125,8 @@ def _arguments(options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, A
     names = [name for text in options.indicator or ["mean"] for name in text.split(",") if name]
     if options.model == "nested_logistic" and (others := set(names) - {"mean", "total"}):
         raise InputError(
-            f"--indicator {min(others)} does not apply to --model nested_logistic. Use mean for the "
-            "proportion of ones, or total for their number."
+            f"--indicator {min(others)} does not apply to --model nested_logistic. Use mean for "
+            "the proportion of ones, or total for their number."
         )
     predicting = _given(options, "unit", "by", "areas", "level", "n_boot", "n_jobs", *_PREDICT) | {
         "indicator": _one_or_list(names),

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import saelib
-from saelib.analysis._moran import _among, moran
+from saelib.analysis._diagnostics.moran import _among, moran
 
 
 def test_the_moments_are_those_of_simulated_residuals():

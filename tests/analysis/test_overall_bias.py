@@ -6,7 +6,7 @@ import pytest
 
 import saelib
 from saelib._inference import description_of, residuals_of
-from saelib.analysis._overall_bias import overall_bias
+from saelib.analysis._diagnostics.overall_bias import overall_bias
 from saelib.studies.field_trials import standard_trials, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")

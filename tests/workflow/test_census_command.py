@@ -20,7 +20,7 @@ NUMBERS = ["direct", "estimate", "mse", "lower", "upper"]
 
 @pytest.fixture(scope="module")
 def frames():
-    """Area 01 has one sampled unit, area 02 is two units that were both sampled, and 12 has none."""
+    """Area 01 has one sampled unit, both units of area 02 were sampled, and 12 has none."""
     rng, area = np.random.default_rng(1), np.repeat(np.arange(1, 13), [60, 2] + [60] * 10)
     row = np.arange(len(area))
     census = pd.DataFrame({"id": [f"{a:02}" for a in area], "home": [f"H{r:05}" for r in row]})

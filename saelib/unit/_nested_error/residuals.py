@@ -34,4 +34,4 @@ def unit_residuals(fitted: Fitted, unweighted: Fitted, ids: pd.Index) -> Residua
         logs = np.log(design.survey_weights)
         logs -= logs.mean()
         weights = np.array([logs, whiten(logs[None])[0]])
-    return Residuals(basis, r, square, areas, own.gamma[0], area_basis, weights)
+    return Residuals(basis, r, square, areas, own.gamma[0], area_basis, log_weights=weights)

@@ -105,7 +105,7 @@ class Predictor:
 
 
 def _summarise(blocks: Iterable[Array], centre: Array, k: int) -> tuple[Array, Array, Array]:
-    """The sum of squares about `centre`, and the kth draw from each end. Only the tails are kept."""
+    """The sum of squares about `centre`, and the kth draw from each end. It keeps only tails."""
     squares, held = np.zeros_like(centre), []
     for block in blocks:
         squares += ((block - centre) ** 2).sum(axis=0)

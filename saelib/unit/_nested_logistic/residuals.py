@@ -34,4 +34,6 @@ def logistic_residuals(likelihood: Likelihood, peak: Peak, data: UnitData) -> Re
     if data.design.is_weighted:
         logs = np.log(data.design.survey_weights)
         weights = np.array([logs - logs.mean(), whiten(logs - logs.mean())])
-    return Residuals(basis, r, whiten(centred_square(eta)), areas, gamma, area_basis, weights)
+    return Residuals(
+        basis, r, whiten(centred_square(eta)), areas, gamma, area_basis, log_weights=weights
+    )

@@ -12,11 +12,11 @@ from saelib._errors import InputError, check_level
 from saelib._files import Source
 from saelib._frames import refuse_areas, table_column
 from saelib._inference import Fit, Observations, description_of, remarks_on, residuals_of
-from saelib.analysis import _checks
-from saelib.analysis._covariates import compare_covariates
-from saelib.analysis._informative import informative_weights
-from saelib.analysis._moran import spatial_correlation
-from saelib.analysis._overall_bias import overall_bias
+from saelib.analysis._diagnostics import checks as _checks
+from saelib.analysis._diagnostics.covariates import compare_covariates
+from saelib.analysis._diagnostics.informative import informative_weights
+from saelib.analysis._diagnostics.moran import spatial_correlation
+from saelib.analysis._diagnostics.overall_bias import overall_bias
 from saelib.area import AreaFit
 from saelib.resampling import Seed
 from saelib.unit import read_covariates

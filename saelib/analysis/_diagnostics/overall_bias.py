@@ -14,7 +14,7 @@ from scipy.special import stdtr
 
 from saelib._frames import table_column
 from saelib._inference import Observations, Residuals
-from saelib.analysis._checks import FEWEST, Check, skipped, tested
+from saelib.analysis._diagnostics.checks import FEWEST, Check, skipped, tested
 
 # A model for h(y) moves the mean of y on purpose, since κ(θ + e) is biased for κ(θ).
 _TRANSFORMED_ALLOWANCE = 0.03

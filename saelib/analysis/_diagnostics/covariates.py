@@ -12,7 +12,7 @@ from scipy.special import stdtr
 
 from saelib._errors import named
 from saelib._numerics import Array, Mask
-from saelib.analysis._checks import FEWEST, Check, skipped
+from saelib.analysis._diagnostics.checks import FEWEST, Check, skipped
 from saelib.unit import Covariates
 
 _SIZE = 0.05

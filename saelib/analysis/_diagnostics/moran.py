@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from saelib._inference import Residuals
 from saelib._numerics import Array
-from saelib.analysis._checks import FEWEST, Check, skipped, tested
+from saelib.analysis._diagnostics.checks import FEWEST, Check, skipped, tested
 from saelib.area import neighbour_matrix
 
 _ADVICE = {

@@ -10,7 +10,7 @@ from scipy.special import stdtr
 
 from saelib._inference import Residuals
 from saelib._numerics import Array, Rows
-from saelib.analysis._checks import FEWEST, Check, skipped, tested
+from saelib.analysis._diagnostics.checks import FEWEST, Check, skipped, tested
 
 
 def informative_weights(r: Residuals, starts: Rows, *, binary: bool) -> Check:
@@ -28,9 +28,9 @@ def informative_weights(r: Residuals, starts: Rows, *, binary: bool) -> Check:
     level = _t(new * r.whitened, starts) if new @ new > 1e-12 * (whitened @ whitened) else 0.0
     if binary:
         failed = (
-            f"Units with large weights are {'more' if level > 0 else 'less'} often 1 than the model "
-            "expects, so the sample is informative. Keep the weights in the model, and add the "
-            "variables of the design as covariates if the population has them."
+            f"Units with large weights are {'more' if level > 0 else 'less'} often 1 than the "
+            "model expects, so the sample is informative. Keep the weights in the model, and add "
+            "the variables of the design as covariates if the population has them."
         )
         passed = "Given the covariates, the weights are not related to the outcome."
         return tested(level, 2 * stdtr(len(starts) - 1, -abs(level)), passed, failed)

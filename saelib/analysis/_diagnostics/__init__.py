@@ -1,0 +1,1 @@
+"""`diagnose`, and the checks that it runs."""
