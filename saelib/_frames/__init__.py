@@ -17,13 +17,14 @@ from saelib._frames.doubts import Doubt, code_doubts, column_doubts, notes_of, t
 from saelib._frames.estimates import by_area, direct_cv, refuse_areas, table_column
 from saelib._frames.formula import Formula, Matrix, check_rank, design_matrix, parse
 from saelib._frames.reach import PopulationWatch, area_reach, lone_areas
-from saelib._frames.results import CAUTION_NOTES, GRAVE_NOTES, NO_MSE, Notes, estimate_table
+from saelib._frames.results import CAUTION_NOTES, GRAVE_NOTES, NO_MSE, SPREAD, Notes, estimate_table
 from saelib._frames.terms import Term, terms_of
 
 __all__ = [
     "CAUTION_NOTES",
     "GRAVE_NOTES",
     "NO_MSE",
+    "SPREAD",
     "Call",
     "Doubt",
     "Formula",

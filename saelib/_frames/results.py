@@ -17,7 +17,11 @@ SPELLING = "a level seems to be spelt in two ways"
 MISSING_LEVEL = "a level looks like a missing value"
 
 # Parts of the notes under which the CV says nothing of the error, or understates it.
-GRAVE_NOTES = (CODE, EXTRAPOLATED, SCALE, TOTAL, NO_MSE, "held at its end", "hardly determine")
+SPREAD = "the areas differ in spread more than the model allows: the MSE is too small"
+GRAVE_NOTES = (
+    *(CODE, EXTRAPOLATED, SCALE, TOTAL, NO_MSE, SPREAD),
+    *("held at its end", "hardly determine"),
+)
 CAUTION_NOTES = (
     LONE,
     SPELLING,

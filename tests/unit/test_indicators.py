@@ -13,6 +13,7 @@ import saelib
 from saelib._files import chunks
 from saelib.transforms import DualPower, Log
 from saelib.unit._census import store
+from saelib.unit._nested_error.residuals import spreads_differ
 
 ALL = ["mean", "total", "headcount", "gap", "severity", "median", "q10"]
 ALL += ["gini", "quintile_share", "theil"]
@@ -314,3 +315,25 @@ def test_bad_options(options, part):
     census, sample = make_census()
     with pytest.raises(saelib.InputError, match=part):
         fit(sample).predict(census, **options)
+
+
+def spread_sample(seed, differences):
+    rng, area = np.random.default_rng(seed), np.repeat(np.arange(40), 12)
+    x, sd = rng.normal(size=len(area)), 0.4 * np.exp(rng.normal(0, differences, 40))
+    z = x + rng.normal(0, 0.3, 40)[area] + sd[area] * rng.standard_t(5, len(area))
+    return pd.DataFrame({"area": area, "x": x, "y": np.exp(z)})
+
+
+def test_inequality_is_flagged_when_the_areas_differ_in_spread():
+    sample = spread_sample(0, 0.5)
+    with pytest.warns(saelib.SaeWarning, match="vary more in some areas"):
+        table = fit(sample).predict(sample, indicator=["mean", "gini"], n_boot=10, n_mc=10, rng=1)
+    noted = table["note"].str.contains("differ in spread").groupby("indicator").mean()
+    assert noted.to_dict() == {"gini": 1, "mean": 0}
+    grades = saelib.flag_reliability(table)["reliability"]
+    assert (grades.xs("gini", level="indicator") == "unreliable").all()
+
+
+def test_heavy_tails_alone_are_seldom_taken_for_differences_in_spread():
+    alarms = [spreads_differ(fit(spread_sample(seed, 0))._fitted) for seed in range(100)]
+    assert sum(alarms) <= 3

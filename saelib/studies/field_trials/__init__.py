@@ -21,6 +21,7 @@ from saelib.studies.field_trials._suite import standard_population, standard_tri
 from saelib.studies.field_trials._trial import Survey, Trial
 from saelib.studies.field_trials._units import (
     UNIT_ESTIMATORS,
+    logistic_model,
     unit_model,
     unit_model_with_design,
     unit_trials,
@@ -38,6 +39,7 @@ __all__ = [
     "TrialResult",
     "TwoStage",
     "direct",
+    "logistic_model",
     "recommended",
     "recorded_joint_scores",
     "recorded_scores",

@@ -11,7 +11,8 @@ from saelib.studies._simulated import Simulated
 def recorded_scores(*, units: bool = False) -> Simulated:
     """The result of `run_trials` for the standard trials and estimators, from ``make trials``.
 
-    With `units`, it is the result for `unit_trials` and `UNIT_ESTIMATORS`.
+    With `units`, it is the result for `unit_trials` and `UNIT_ESTIMATORS`. The trials of a
+    headcount also have the estimator ``"logistic"``, which is `logistic_model`.
 
     >>> recorded_scores().value.loc["swiss/skewed/simple"].index.tolist()
     ['direct', 'textbook', 'from_survey']

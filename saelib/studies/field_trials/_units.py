@@ -12,7 +12,7 @@ from saelib.studies.field_trials._estimators import Estimator, recommended
 from saelib.studies.field_trials._population import Population
 from saelib.studies.field_trials._suite import standard_population
 from saelib.studies.field_trials._trial import Survey, Trial
-from saelib.unit import nested_error
+from saelib.unit import nested_error, nested_logistic
 
 _TERMS = {
     "swiss": "np.log(population)",
@@ -70,9 +70,7 @@ def unit_model(survey: Survey, *, n_boot: int = 50, **options: Any) -> pd.DataFr
     >>> len(unit_model(survey, transform="log", cluster="cluster"))
     48
     """
-    frame = survey.frame
-    sample = survey.sample.assign(**{_ROW: frame.index.get_indexer(survey.sample.index)})
-    frame[_ROW] = range(len(frame))
+    sample, frame = _linked(survey)
     options = {"transform": "dual_power"} | options
     fit = nested_error(survey.unit_formula, sample, area=survey.design["area"], **options)
     return fit.predict(
@@ -94,6 +92,24 @@ def unit_model_with_design(survey: Survey, **options: Any) -> pd.DataFrame:
     design: dict[str, Any] = {name: survey.design[name] for name in ("weights", "cluster")}
     design |= {"weight_scaling": "area", "weighted_variances": True}
     return unit_model(survey, **(design | options))
+
+
+def logistic_model(survey: Survey) -> pd.DataFrame:
+    """`saelib.nested_logistic` with the survey's weights and clusters, for a share.
+
+    >>> len(logistic_model(unit_trials()["us/headcount/clustered"].draw(rng=1)))
+    48
+    """
+    sample, frame = _linked(survey)
+    design: dict[str, Any] = {name: survey.design[name] for name in ("area", "weights", "cluster")}
+    fit = nested_logistic(survey.formula, sample, **design)
+    return fit.predict(frame, unit=_ROW, n_boot=400, rng=survey.seed)
+
+
+def _linked(survey: Survey) -> tuple[pd.DataFrame, pd.DataFrame]:
+    frame = survey.frame
+    sample = survey.sample.assign(**{_ROW: frame.index.get_indexer(survey.sample.index)})
+    return sample, frame.assign(**{_ROW: range(len(frame))})
 
 
 UNIT_ESTIMATORS: Mapping[str, Estimator] = MappingProxyType(

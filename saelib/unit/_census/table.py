@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._errors import SaeWarning
-from saelib._frames import Notes, notes_of
+from saelib._errors import SaeWarning, warn
+from saelib._frames import SPREAD, Notes, notes_of
 from saelib._inference import (
     Context,
     Ends,
@@ -23,6 +23,8 @@ from saelib.transforms import Family
 from saelib.unit._census.groups import Census
 from saelib.unit._census.targets import POVERTY, Target, Targets
 from saelib.unit._input import UnitData
+
+_INEQUALITY = ("gini", "quintile_share", "theil")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,12 @@ def census_table(
     h: Family,
     request: Request,
     notes: Notes,
+    spreads_differ: bool = False,
 ) -> pd.DataFrame:
-    """`notes` are the model's own, with a value for each group."""
+    """`notes` are the model's own, with a value for each group.
+
+    `spreads_differ` says that the unit errors vary more in some areas than the model allows.
+    """
     count, seen, whole = len(targets.all), census.seen, census.rest == 0
     if seen.group is None:
         sampled = census.touching(census.layout.area_place >= 0)
@@ -85,7 +91,9 @@ def census_table(
 
     fixed = rows(whole) & columns(lambda target: target.share is None)
     unknown = rows(sampled) & columns(lambda target: not _can_be_direct(target, census))
+    inequality = ~fixed & columns(lambda target: spreads_differ and target.kind in _INEQUALITY)
     own = {
+        SPREAD: inequality,
         **{remark: rows(on & ~whole) for remark, on in notes.items()},
         "fully sampled: taken as exact": fixed,
         "more units in the sample than in the population": rows(n > census.size),
@@ -113,6 +121,13 @@ def census_table(
     result = Prediction(estimate[None], mse[None], lower[None], upper[None], failed=failed)
     table = prediction_table(result, context, request)
     census.warn()
+    if inequality.any():
+        warn(
+            "The residuals vary more in some areas than in others, and the model does not allow "
+            "for that. Its estimates of inequality may be biased, and their intervals are too "
+            "short. Fit fay_herriot to the direct estimates of inequality instead, with the "
+            "model's estimates as a covariate."
+        )
     return table
 
 

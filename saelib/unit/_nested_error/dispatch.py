@@ -35,6 +35,7 @@ from saelib.unit._nested_error.general.means import predict_means
 from saelib.unit._nested_error.general.model import GeneralModel
 from saelib.unit._nested_error.general.task import Task
 from saelib.unit._nested_error.reml import estimate
+from saelib.unit._nested_error.residuals import spreads_differ
 from saelib.unit._nested_error.simulation import UnitRequest
 from saelib.unit._nested_error.table import area_table, unit_table
 from saelib.unit._population import Population
@@ -97,7 +98,8 @@ class Predictor:
                 {"area variance estimated as zero": at_zero},
                 self.fitted.transform.reported(),
             )
-            return census_table(results, census, targets, self.data, h, request, notes)
+            differ = spreads_differ(self.fitted)
+            return census_table(results, census, targets, self.data, h, request, notes, differ)
 
     def draws(
         self,

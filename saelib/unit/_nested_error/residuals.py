@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from saelib._inference import Residuals, centred_square, cooks_distances, residual_table
 from saelib._numerics import Array
 from saelib.unit._nested_error.general.effects import Fitted
+
+_LEVEL, _FEWEST = 0.005, 4
 
 
 def unit_residuals(fitted: Fitted, unweighted: Fitted, ids: pd.Index) -> Residuals:
@@ -35,3 +38,21 @@ def unit_residuals(fitted: Fitted, unweighted: Fitted, ids: pd.Index) -> Residua
         logs -= logs.mean()
         weights = np.array([logs, whiten(logs[None])[0]])
     return Residuals(basis, r, square, areas, own.gamma[0], area_basis, log_weights=weights)
+
+
+def spreads_differ(fitted: Fitted) -> bool:
+    """Levene's test that the unit errors have the same spread in all areas, about their medians.
+
+    It is an analysis of variance of the absolute deviations, so it does not need normal errors.
+    """
+    sample = fitted.s.design.sample
+    errors = pd.Series((fitted.errors / np.sqrt(fitted.s.k))[0])
+    sizes = (errors - errors.groupby(sample.codes).transform("median")).abs()
+    used = sample.n[sample.codes] >= _FEWEST
+    sizes, codes = sizes[used], sample.codes[used]
+    areas, means = len(np.unique(codes)), sizes.groupby(codes).transform("mean")
+    between, within = ((means - sizes.mean()) ** 2).sum(), ((sizes - means) ** 2).sum()
+    if areas < 2 or within == 0:
+        return False
+    degrees = areas - 1, len(sizes) - areas
+    return bool(fdtrc(*degrees, between / degrees[0] / (within / degrees[1])) < _LEVEL)
