@@ -1,4 +1,4 @@
-"""Run the field trials of the unit-level model, record their scores, and print the manual's table.
+"""Run the field trials of the unit-level models, record their scores, and print the manual's table.
 
 Usage: ``python -m benchmarks.unit_trials``, or ``make trials``. With ``--print`` it only prints.
 """
@@ -11,43 +11,51 @@ import pandas as pd
 from saelib.studies import field_trials
 
 RECORD = Path(field_trials.__file__).with_name("_unit_scores.csv")
+REPLICATES = 40
+COLUMNS = {
+    "no design": "`nested_error`, no design",
+    "with design": "`nested_error`, with design",
+    "logistic": "`nested_logistic`",
+    "from_survey": "`from_survey`",
+}
 
 
-def record(replicates: int = 40) -> None:
-    trials, estimators = field_trials.unit_trials(), field_trials.UNIT_ESTIMATORS
-    scores = field_trials.run_trials(trials, estimators, replicates=replicates, rng=2026, n_jobs=-1)
-    table = pd.concat([scores.value, scores.se.add_suffix(" se")], axis=1)
-    table.assign(replicates=replicates).round(3).to_csv(RECORD, lineterminator="\n")
+def scores(name: str, trial: field_trials.Trial, estimators: dict) -> pd.DataFrame:
+    options = {"replicates": REPLICATES, "rng": 2026, "n_jobs": -1}
+    found = field_trials.run_trials({name: trial}, estimators, **options)
+    table = pd.concat([found.value, found.se.add_suffix(" se")], axis=1)
+    return table.assign(replicates=REPLICATES).round(3)
+
+
+def record() -> None:
+    parts = []
+    for name, trial in field_trials.unit_trials().items():
+        logistic = {} if trial.poverty_line is None else {"logistic": field_trials.logistic_model}
+        parts.append(scores(name, trial, {**field_trials.UNIT_ESTIMATORS, **logistic}))
+    pd.concat(parts).to_csv(RECORD, lineterminator="\n")
 
 
 def table() -> str:
     """The bias of a headcount is in percentage points, and that of a mean in per cent."""
-    recorded = field_trials.recorded_scores(units=True)
-    lines = [
-        "| trial | bias, no design | with design | coverage, no design | with design "
-        "| `from_survey` | MSE ratio, with design | `from_survey` |",
-        "|---|" + "--:|" * 7,
-    ]
+    recorded = field_trials.recorded_scores(units=True).value
+    lines = [f"| trial | {' | '.join(COLUMNS.values())} |", "|---|" + "--:|" * len(COLUMNS)]
     for name, trial in field_trials.unit_trials().items():
-        value, se = recorded.value.loc[name], recorded.se.loc[name]
         scale, limit = (1, 5) if trial.poverty_line is None else (trial.truth.mean(), 1.5)
-        bias, coverage, ratio = scale * value["bias"], value["coverage"], value["MSE ratio"]
-        own = "with design"
-        cells = [
-            f"{bias['no design']:+.1f}",
-            _cell(f"{bias[own]:+.1f}", scale * se.at[own, "bias"], abs(bias[own]) > limit),
-            f"{coverage['no design']:.0f}",
-            _cell(f"{coverage[own]:.1f}", se.at[own, "coverage"], coverage[own] < 90),
-            f"{coverage['from_survey']:.0f}",
-            f"{ratio[own]:.2f}",
-            f"{ratio['from_survey']:.2f}",
-        ]
-        lines.append(f"| {name} | {' | '.join(cells)} |")
+        cells = []
+        for _, row in recorded.loc[name].reindex(list(COLUMNS)).iterrows():
+            bias, coverage = scale * row["bias"], row["coverage"]
+            parts = [
+                _marked(f"{bias:+.1f}", abs(bias) > limit),
+                _marked(f"{coverage:.1f}", coverage < 90),
+                f"{row['MSE ratio']:.2f}",
+            ]
+            cells.append("–" if pd.isna(bias) else ", ".join(parts))
+        lines.append(f"| {name.replace('/', ', ').replace('_', ' ')} | {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
-def _cell(value: str, se: float, is_poor: bool) -> str:
-    return f"**{value}** ({se:.1f})" if is_poor else f"{value} ({se:.1f})"
+def _marked(text: str, is_poor: bool) -> str:
+    return f"**{text}**" if is_poor else text
 
 
 if __name__ == "__main__":

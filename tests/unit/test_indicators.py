@@ -337,3 +337,15 @@ def test_inequality_is_flagged_when_the_areas_differ_in_spread():
 def test_heavy_tails_alone_are_seldom_taken_for_differences_in_spread():
     alarms = [spreads_differ(fit(spread_sample(seed, 0))._fitted) for seed in range(100)]
     assert sum(alarms) <= 3
+
+
+@pytest.mark.parametrize("counted", [0, 5])
+def test_a_cluster_may_be_counted_in_full(counted):
+    """Its cell then has no unit to predict, whether it is the area's first or its last."""
+    census, sample = make_census()
+    sample = census[census.index.isin(sample.index) | (census["psu"] == counted)]
+    model, options = fit(sample, cluster="psu"), {"unit": "id", "rng": 1}
+    table = model.predict(census, indicator=["mean", "median"], n_boot=20, **options)
+    draws = model.draws(400, census, indicator=["mean", "median"], **options)
+    assert (table["mse"] > 0).all()
+    assert ((draws.mean() - table["estimate"]).abs() < 0.4 * draws.std()).all()

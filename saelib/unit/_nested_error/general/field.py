@@ -32,7 +32,7 @@ class Units:
     def common_variance(self) -> Array:
         """Of the mean of the effects over the group."""
         g = self.group
-        share = np.bincount(g.cell, g.weight) / g.weight.sum()
+        share = np.bincount(g.cell, g.weight, len(g.cells)) / g.weight.sum()
         areas = np.add.reduceat(share * self.shared, g.first_cells, axis=1)
         return ((areas**2).sum(axis=1) + ((share * self.own) ** 2).sum(axis=1))[:, None]
 
