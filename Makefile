@@ -86,6 +86,8 @@ bench: env $(PEERS)/.installed
 	$(RUN) benchmarks.read_table
 	$(RUN) benchmarks.counts
 	$(RUN) benchmarks.spatial
+	$(RUN) benchmarks.time_speed
+	$(RUN) benchmarks.selection speed
 
 trials: env
 	$(RUN) benchmarks.field_trials
