@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,9 @@ class NestedLogisticFit(Fit):
             given = self._posterior if mse else None
             predictor = Predictor.of(self._likelihood, self._peak, given, census)
             empty, scale = np.full(len(census.index), np.nan), _scale(census, targets)
-            error, lower, upper, failed = predictor.errors(request) if mse else (*[empty] * 3, None)
+            error, lower, upper, failed = (
+                predictor.errors(request) if mse else (empty, empty, empty, None)
+            )
             estimate = predictor.estimate[:, None] * scale
             results = Results(
                 estimate=estimate,
@@ -179,7 +182,7 @@ class NestedLogisticFit(Fit):
         options these are. Their mean is near its estimate, which takes the parameters as known.
         The result has one row per draw, and one column for each row of the table.
         """
-        if population is None or not np.isscalar(n):
+        if population is None or isinstance(n, pd.DataFrame | str | Path):
             raise InputError(
                 "The draws of a unit-level model need their number and then the population, as in "
                 "fit.draws(1000, census)."

@@ -110,7 +110,7 @@ class Likelihood:
                 continue
             point, loglik, slope, information = trial, value, score, bend
             step[free] = uphill(score[None, free], bend[None, free, free])[0]
-            promise = step @ score
+            promise = float(step @ score)
             if promise < (1e-4 if hold_sigma else _SETTLED) or abs(point[-1]) > LARGEST:
                 break
             longest = np.abs(step[:-1] @ self.sample.basis).mean() + abs(step[-1])

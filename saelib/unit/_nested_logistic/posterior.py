@@ -8,6 +8,7 @@ is estimated as zero still leaves room for area effects.
 
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -66,7 +67,8 @@ def posterior(likelihood: Likelihood, peak: Peak) -> Posterior:
     """The grid is even in asinh σ, so that it reaches far into a long tail."""
     se = np.sqrt(abs(np.linalg.pinv(peak.information)[-1, -1]) / (1 + peak.sigma**2))
     step = float(np.clip(0.8 * se, 0.002, 0.12))
-    middle, found, top = int(np.arcsinh(peak.sigma) / step), [], -np.inf
+    middle, top = int(np.arcsinh(peak.sigma) / step), -np.inf
+    found: list[Any] = []
     for side in count(middle), range(middle - 1, -1, -1):
         near = peak
         for k in side:
