@@ -11,16 +11,21 @@ from saelib.resampling import settings
 from saelib.studies import sugasawa2015 as study
 
 RECORD = Path(study.__file__).with_name("_table3.csv")
+METHODS = "REML, sign reversed", "REML"
 
-if __name__ == "__main__":
+
+def table(method: str, n_jobs: int = -1) -> pd.DataFrame:
     counts = study.MSE_REPLICATES, study.BOOTSTRAP_REPLICATES
-    with settings(checkpoints="_build/checkpoints"):
-        found = study.mse_estimation("REML, sign reversed", *counts, rng=2015, n_jobs=-1)
+    found = study.mse_estimation(method, *counts, rng=2015, n_jobs=n_jobs)
     parts = [
         found.mean.value,
         found.mean.se.add_suffix(" se"),
         found.paper_se.add_suffix(" paper"),
     ]
-    table = pd.concat(parts, axis=1).assign(replicates=study.MSE_REPLICATES)
-    table.round(4).to_csv(RECORD, lineterminator="\n")
-    print(found.mean.table())
+    return pd.concat(parts, axis=1).round(4)
+
+
+if __name__ == "__main__":
+    with settings(checkpoints="_build/checkpoints"):
+        tables = {method: table(method) for method in METHODS}
+    pd.concat(tables, names=["method"]).to_csv(RECORD, lineterminator="\n")
