@@ -23,7 +23,6 @@ from saelib._inference import (
     announced,
     carried_back,
     conditional_mean,
-    simulated_values,
     standardised,
     values_around,
 )
@@ -34,6 +33,7 @@ from saelib.area._margin import USUAL_LEVEL, from_margin
 from saelib.area._robust.equations import Huber
 from saelib.area._robust.model import Robust, RobustEstimates
 from saelib.area._robust.outliers import Components, posterior
+from saelib.area._robust.resurvey import inflation, surveyed_again
 from saelib.resampling import Seed, rank_ids
 from saelib.transforms import Identity, Transform, as_transform
 
@@ -177,7 +177,8 @@ class RobustFit(NormalAreaFit):
             when the area effects are a mixture of ordinary ones and outliers.
         mse
             ``"analytic"``, which ``"auto"`` also chooses, is the expected squared error given the
-            data, under that mixture. It takes the transformation as known. ``"bootstrap"`` draws
+            data, under that mixture. If the transformation was estimated, it is enlarged by a
+            factor from 200 simulated surveys with a fixed seed. ``"bootstrap"`` draws
             true values from the same distribution, adds new sampling errors, and fits again.
             None leaves the MSE and the interval empty.
         level
@@ -213,6 +214,15 @@ class RobustFit(NormalAreaFit):
     def _posterior(self) -> Components:
         return posterior(self._estimates)
 
+    @cached_property
+    def _spread(self) -> Components:
+        """The posterior, widened for the error in the transformation."""
+        if not self._model.transform.free:
+            return self._posterior
+        rank = rank_ids(self._data.areas)
+        factor = inflation(self._model, self._estimates, self._posterior, rank)
+        return self._posterior.widened(factor)
+
     def _prediction(self, task: NormalTask) -> Prediction:
         request = task.request
         assert isinstance(request, _Request)
@@ -226,19 +236,20 @@ class RobustFit(NormalAreaFit):
         if request.mse is None:
             empty = np.full_like(estimate, np.nan)
             return Prediction(estimate, empty, empty, empty, notes)
+        mean, variance = (mean, variance) if self._spread is found else self._spread.moments(h)
         mse, failed = variance + (estimate - mean) ** 2, None
         if request.mse == "bootstrap":
             simulate = partial(_squared_errors, self._model, self._estimates, found, request)
             bootstrap = Bootstrap(simulate, rank_ids(self._data.areas), request)
             means, failed = bootstrap.means(lambda errors: {"mse": errors})
             mse = means["mse"]
-        lower, upper = carried_back(h, found.interval(request.level))
+        lower, upper = carried_back(h, self._spread.interval(request.level))
         ends = np.minimum(lower, estimate), np.maximum(upper, estimate)
         return Prediction(estimate, mse, *ends, notes, failed)
 
     def _draws(self, sampler: Sampler) -> Array:
         """The posterior's shape and dependence, with the default table's centre and MSE."""
-        e, found = self._estimates.replaced(limit=1), self._posterior
+        e, found = self._estimates.replaced(limit=1), self._spread
         mean, variance = found.moments(Identity())
         errors = standardised(sampler.stack(found.draw))[0]
         theta = e.eblup + errors * np.sqrt(variance + (e.eblup - mean) ** 2)
@@ -280,15 +291,8 @@ class RobustFit(NormalAreaFit):
 def _squared_errors(
     model: Robust, fitted: RobustEstimates, found: Components, request: _Request, draws: Draws
 ) -> Array:
-    """Survey each area again, with a true value from its posterior, so that outliers remain."""
-    h, design, free = fitted.transform, model.design, bool(model.transform.free)
-    theta, noise = found.draw(draws), design.observed(draws.by_area())
-    z = simulated_values(h, free, design.observed(theta), np.sqrt(fitted.D), noise)
-    if free:
-        y = h.inverse(z)
-        refit = replace(model, error=model.error.simulated(h, y, fitted.D)).fit(y)
-    else:
-        refit = model.estimate(h, z, fitted.D)
+    h, free = fitted.transform, bool(model.transform.free)
+    theta, _, refit = surveyed_again(model, fitted, found, draws)
     truth = h.inverse(theta)
     if request.scale == "transformed":
         truth = refit.transform.forward(truth) if free else theta

@@ -10,7 +10,7 @@ means and variances on the model's scale: an ordinary area, a high outlier and a
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
@@ -50,6 +50,12 @@ class Components:
         mean = np.sum(p * means, axis=0, where=p > 0, keepdims=True)
         spread = p * (variances + (means - mean) ** 2)
         return mean, np.sum(spread, axis=0, where=p > 0, keepdims=True)
+
+    def widened(self, factor: float) -> "Components":
+        """The same shape and mean, with the variance multiplied by `factor`."""
+        centre, root = (self.probability * self.mean).sum(axis=0), np.sqrt(factor)
+        mean = centre + root * (self.mean - centre)
+        return replace(self, mean=mean, variance=factor * self.variance, slope=root * self.slope)
 
     def interval(self, level: float) -> Ends:
         return self._quantile((1 - level) / 2), self._quantile((1 + level) / 2)

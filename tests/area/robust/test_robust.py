@@ -168,3 +168,18 @@ def test_it_is_diagnosed_compared_and_benchmarked(data):
 def test_bad_input(data, call, message):
     with pytest.raises(saelib.InputError, match=message):
         call(data)
+
+
+def test_an_estimated_transformation_widens_the_mse_and_the_interval():
+    """The variances are given on the model's scale, so an error in λ changes what they mean."""
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=50)
+    y = BoxCox(0.3).inverse(1 + 0.15 * x + rng.normal(0, 0.14, 50))
+    data, options = pd.DataFrame({"y": y, "x": x, "D": 0.01}), {"transformed_variance": "D"}
+    free = saelib.robust_model("y ~ x", data, transform="box_cox", **options)
+    known = saelib.robust_model("y ~ x", data, transform=free.transform, **options)
+    wide, narrow = free.predict(), known.predict()
+    np.testing.assert_allclose(wide["estimate"], narrow["estimate"], rtol=1e-6)
+    assert wide["mse"].mean() > 1.2 * narrow["mse"].mean()
+    assert (wide["upper"] - wide["lower"] > narrow["upper"] - narrow["lower"]).all()
+    assert free.draws(2000, rng=1).var().mean() == pytest.approx(wide["mse"].mean(), rel=0.1)
