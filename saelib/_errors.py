@@ -70,3 +70,14 @@ def check_level(level: object) -> None:
 def check_flag(option: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{option} must be True or False, not {value!r}.")
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim == 1)
+
+
+def as_list(given: Any, option: str) -> list[Any]:
+    """An option that takes one value or several."""
+    if is_list(given) and not len(given):
+        raise InputError(f"{option}= is an empty list.")
+    return list(given) if is_list(given) else [given]

@@ -31,7 +31,9 @@ from saelib._numerics import Array
 from saelib.area._draws import LEVEL, refitted_draws
 from saelib.area._input import AreaData, TransformedData
 from saelib.area._model import AreaModel
+from saelib.area._moving_variances import moving_variance_remarks
 from saelib.area._sampling_error import Pooled
+from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.resampling import Seed, generator, rank_ids
 from saelib.transforms import describe, has_edge, mass_beyond
 
@@ -215,8 +217,11 @@ class NormalAreaFit(AreaFit):
         return prediction_table(result, context, request)
 
     def _cautions(self) -> Notes:
-        """Notes on the estimates that are particular to the model."""
-        return {}
+        """Notes on the estimates. A model adds those that are particular to it."""
+        if self._data.arcsine_n is None:
+            return {}
+        biased = relative_bias(self._estimates, self._data.arcsine_n)[0] > NOTABLE
+        return {f"small expected counts: bias likely above {NOTABLE:.0%}": biased}
 
     def _check_laplace(self) -> None:
         fails = np.isnan(Predictor("laplace")(self._estimates)[0])
@@ -262,7 +267,14 @@ class NormalAreaFit(AreaFit):
     def _remarks(self) -> list[str]:
         profile, free = self._model.profile(self._data.y), self._model.transform.free
         at_zero = [self._zero_remark] if self._without_effects else []
-        return at_zero + limit_remarks(profile, self._estimates.transform, free)
+        e, n = self._estimates, self._data.arcsine_n
+        moving = [] if isinstance(self._data.error, Pooled) else self._moving_variance_remarks()
+        small = [] if n is None else small_count_remarks(e, n)
+        return at_zero + limit_remarks(profile, e.transform, free) + moving + small
+
+    def _moving_variance_remarks(self) -> list[str]:
+        e = self._estimates
+        return moving_variance_remarks(e, self._data.y) if e.D.all() else []
 
     @property
     def _without_effects(self) -> bool:

@@ -13,7 +13,8 @@ from saelib._errors import InputError, warn
 from saelib._files import CODED, CONTROLLED, CONTROLLED_CODE, MISSING_CODES, OPEN_ENDED, is_mark
 from saelib._frames import Table, column, parse
 from saelib._numerics import Array, Mask
-from saelib.area._input import chosen_error
+from saelib.area._input import TransformedData, chosen_error, prepare
+from saelib.transforms import Transform, as_transform
 
 USUAL_LEVEL = 0.9
 
@@ -61,6 +62,19 @@ def from_margin(formula: str, table: Table, errors: dict[str, Any], level: float
     frame[response] = np.where(lost, np.nan, direct)
     frame[name] = np.where(controlled, 0, margin) / ndtri((1 + level) / 2)
     return Stated(replace(table, frame=frame), errors | {"se": name}, controlled & ~lost)
+
+
+def prepare_stated(
+    formula: str,
+    table: Table,
+    errors: dict[str, Any],
+    transform: str | Transform,
+    level: float,
+    zero_variance: str,
+) -> TransformedData:
+    """`prepare`, for a model that also takes margins of error."""
+    h, stated = as_transform(transform), from_margin(formula, table, errors, level)
+    return prepare(formula, stated.table, stated.errors, h, stated.zero_variance(zero_variance))
 
 
 def _decoded(table: Table, name: Hashable) -> tuple[Array, Mask, Mask]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from saelib._errors import InputError, listing, suggestion
+from saelib._errors import InputError, as_list, is_list, listing, suggestion
 from saelib._frames import Table
 from saelib._numerics import Array, Rows
 from saelib.survey._statistics import Linearised, Weighted
@@ -88,7 +88,7 @@ def read_indicators(
     indicator: Any, line: Any, x: Array | None, table: Table, rows: Weighted, order: Rows
 ) -> tuple[list[Statistic], bool]:
     """The statistics, and whether a list was given. `x` holds the sorted rows' denominators."""
-    plain = [_statistic(one, x) for one in _listed(indicator, "indicator")]
+    plain = [_statistic(one, x) for one in as_list(indicator, "indicator")]
     kinds = {statistic.kind for statistic in plain}
     if x is not None and "ratio" not in kinds:
         raise InputError("denominator= applies only to indicator='ratio'.")
@@ -99,8 +99,8 @@ def read_indicators(
         if statistic.kind != "poverty":
             found.append(statistic)
             continue
-        for one in _listed(line, "poverty_line"):
-            label = f"{statistic.label} ({_text(one)})" if _is_list(line) else statistic.label
+        for one in as_list(line, "poverty_line"):
+            label = f"{statistic.label} ({_text(one)})" if is_list(line) else statistic.label
             found.append(replace(_with_line(statistic, one, table, rows, order), label=label))
     labels = [statistic.label for statistic in found]
     if repeated := {label for label in labels if labels.count(label) > 1}:
@@ -108,17 +108,7 @@ def read_indicators(
             f"Several indicators are called {listing(repeated)}. List each indicator and each line "
             "once, and define functions with def so that each has a name."
         )
-    return found, _is_list(indicator) or _is_list(line)
-
-
-def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim == 1)
-
-
-def _listed(given: Any, option: str) -> list[Any]:
-    if _is_list(given) and not len(given):
-        raise InputError(f"{option}= is an empty list.")
-    return list(given) if _is_list(given) else [given]
+    return found, is_list(indicator) or is_list(line)
 
 
 def _text(line: Hashable) -> str:

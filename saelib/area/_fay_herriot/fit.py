@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from saelib._errors import check_choice, check_level
-from saelib._frames import Notes, area_table, refittable
+from saelib._frames import area_table, refittable
 from saelib._inference import (
     Description,
     NormalRequest,
@@ -31,13 +31,10 @@ from saelib.area._fay_herriot.parameter_intervals import (
 from saelib.area._fay_herriot.variance_estimators import as_method
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
 from saelib.area._hierarchical.posterior import enough_areas
-from saelib.area._input import prepare
-from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._margin import USUAL_LEVEL, prepare_stated
 from saelib.area._moving_variances import moving_variance_remarks
-from saelib.area._sampling_error import Pooled
-from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.resampling import Seed
-from saelib.transforms import Transform, as_transform
+from saelib.transforms import Transform
 
 
 @refittable
@@ -117,10 +114,9 @@ def fay_herriot(
         "transformed_variance": transformed_variance,
         "sample_size": sample_size,
     }
+    estimator = as_method(method)
     table = area_table(data, area)
-    h, estimator = as_transform(transform), as_method(method)
-    stated = from_margin(formula, table, errors, moe_level)
-    checked = prepare(formula, stated.table, stated.errors, h, stated.zero_variance(zero_variance))
+    checked = prepare_stated(formula, table, errors, transform, moe_level, zero_variance)
     model = FayHerriot(checked.design, checked.transform, checked.error, estimator)
     model.check()
     return announced(FayHerriotFit(checked, model, model.fit(checked.y)))
@@ -309,15 +305,5 @@ class FayHerriotFit(NormalAreaFit):
             return f"{ZERO_VARIANCE} method='hb' averages over the values that the data allow."
         return f"{ZERO_VARIANCE} method='reml_yl' keeps it positive."
 
-    def _remarks(self) -> list[str]:
-        n = self._data.arcsine_n
-        remarks = super()._remarks()
-        if not isinstance(self._data.error, Pooled):
-            remarks += moving_variance_remarks(self._estimates, self._data.y)
-        return remarks + ([] if n is None else small_count_remarks(self._estimates, n))
-
-    def _cautions(self) -> Notes:
-        if self._data.arcsine_n is None:
-            return {}
-        biased = relative_bias(self._estimates, self._data.arcsine_n)[0] > NOTABLE
-        return {f"small expected counts: bias likely above {NOTABLE:.0%}": biased}
+    def _moving_variance_remarks(self) -> list[str]:
+        return moving_variance_remarks(self._estimates, self._data.y)

@@ -20,15 +20,14 @@ from saelib._inference import (
     normal_interval,
 )
 from saelib.area._fit import NormalAreaFit
-from saelib.area._input import prepare
-from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._margin import USUAL_LEVEL, prepare_stated
 from saelib.area._measurement_error.equations import MOST_NOISE
 from saelib.area._measurement_error.jackknife import jackknife_terms, refits
 from saelib.area._measurement_error.model import MeasurementError, NoisyEstimates
 from saelib.area._measurement_error.noise import error_loadings
 from saelib.area._measurement_error.spread import averaged_spread
 from saelib.resampling import Seed, rank_ids
-from saelib.transforms import Transform, as_transform
+from saelib.transforms import Transform
 
 _MUCH_NOISE = 0.6
 
@@ -92,16 +91,15 @@ def measurement_error_model(
         "transformed_variance": transformed_variance,
         "sample_size": sample_size,
     }
-    stated = from_margin(formula, area_table(data, area), errors, moe_level)
-    h, zeros = as_transform(transform), stated.zero_variance(zero_variance)
-    checked = prepare(formula, stated.table, stated.errors, h, zeros)
+    table = area_table(data, area)
+    checked = prepare_stated(formula, table, errors, transform, moe_level, zero_variance)
     design = checked.design
     if design.m < design.p + 2:
         raise InputError(
             f"{design.m} sampled areas are too few for {design.p} coefficients, because the "
             "jackknife leaves one area out. Use fewer terms."
         )
-    loadings = design.to_coef.T @ error_loadings(formula, stated.table, covariate_variances)
+    loadings = design.to_coef.T @ error_loadings(formula, table, covariate_variances)
     model = MeasurementError(design, checked.transform, checked.error, loadings, method)
     model.check()
     noisy = tuple(map(str, covariate_variances))

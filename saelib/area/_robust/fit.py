@@ -28,14 +28,13 @@ from saelib._inference import (
 )
 from saelib._numerics import Array
 from saelib.area._fit import NormalAreaFit
-from saelib.area._input import prepare
-from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._margin import USUAL_LEVEL, prepare_stated
 from saelib.area._robust.equations import Huber
 from saelib.area._robust.model import Robust, RobustEstimates
 from saelib.area._robust.outliers import Components, posterior
 from saelib.area._robust.resurvey import inflation, surveyed_again
 from saelib.resampling import Seed, rank_ids
-from saelib.transforms import Identity, Transform, as_transform
+from saelib.transforms import Identity, Transform
 
 
 @refittable
@@ -92,9 +91,8 @@ def robust_model(
         "transformed_variance": transformed_variance,
         "sample_size": sample_size,
     }
-    stated = from_margin(formula, area_table(data, area), errors, moe_level)
-    h, zeros = as_transform(transform), stated.zero_variance(zero_variance)
-    checked = prepare(formula, stated.table, stated.errors, h, zeros)
+    table = area_table(data, area)
+    checked = prepare_stated(formula, table, errors, transform, moe_level, zero_variance)
     model = Robust(checked.design, checked.transform, checked.error, Huber(float(k)), method)
     model.check()
     return announced(RobustFit(checked, model, model.fit(checked.y)))
@@ -265,7 +263,12 @@ class RobustFit(NormalAreaFit):
         return design.expand(share, 1.0)[0]
 
     def _cautions(self) -> Notes:
-        return {"probably an outlier": self.outlier_probability.to_numpy() > 0.5}
+        likely = self.outlier_probability.to_numpy() > 0.5
+        return {"probably an outlier": likely} | super()._cautions()
+
+    def _moving_variance_remarks(self) -> list[str]:
+        """That test uses the ordinary regression, in which outliers alone can look like a bias."""
+        return []
 
     def _names(self) -> tuple[str, str, str]:
         return "robust_model", "Robust Fay–Herriot model", self.method

@@ -18,17 +18,13 @@ from saelib._inference import (
     announced,
 )
 from saelib.area._fit import ZERO_VARIANCE, NormalAreaFit
-from saelib.area._input import prepare
-from saelib.area._margin import USUAL_LEVEL, from_margin
-from saelib.area._moving_variances import moving_variance_remarks
+from saelib.area._margin import USUAL_LEVEL, prepare_stated
 from saelib.area._neighbours import Autoregression, islands, neighbour_matrix
-from saelib.area._sampling_error import Pooled
-from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.area._spatial.model import SpatialEstimates, SpatialModel
 from saelib.area._spatial.residuals import spatial_residuals
 from saelib.area._spatial.search import BOUND
 from saelib.resampling import rank_ids
-from saelib.transforms import Transform, as_transform
+from saelib.transforms import Transform
 
 _METHODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
 _CAPPED = "the data say little about the spatial correlation: the MSE's correction is capped"
@@ -88,10 +84,9 @@ def spatial_model(
         "transformed_variance": transformed_variance,
         "sample_size": sample_size,
     }
-    table, h = area_table(data, area), as_transform(transform)
     check_choice("method", method, _METHODS)
-    stated = from_margin(formula, table, errors, moe_level)
-    checked = prepare(formula, stated.table, stated.errors, h, stated.zero_variance(zero_variance))
+    table = area_table(data, area)
+    checked = prepare_stated(formula, table, errors, transform, moe_level, zero_variance)
     space = Autoregression(neighbour_matrix(neighbours, checked.areas), rank_ids(checked.areas))
     model = SpatialModel(checked.design, checked.transform, checked.error, space, method == "reml")
     model.check()
@@ -175,7 +170,7 @@ class SpatialFit(NormalAreaFit):
         )
 
     def _remarks(self) -> list[str]:
-        e, n, remarks = self._estimates, self._data.arcsine_n, super()._remarks()
+        remarks = super()._remarks()
         if abs(self.rho_space) == BOUND:
             cause = (
                 "A trend across the map may be missing from the covariates, or there may be too "
@@ -187,16 +182,10 @@ class SpatialFit(NormalAreaFit):
                 f"The spatial correlation is at its bound of {self.rho_space}, where the MSE is "
                 f"less reliable. {cause} Use saelib.compare to set this fit against fay_herriot."
             )
-        if not isinstance(self._data.error, Pooled) and e.D.all():
-            remarks += moving_variance_remarks(e, self._data.y)
-        return remarks + ([] if n is None else small_count_remarks(e, n))
+        return remarks
 
     def _cautions(self) -> Notes:
-        notes = {"no neighbours": islands(self._model.space.W)}
-        if self._data.arcsine_n is not None:
-            biased = relative_bias(self._estimates, self._data.arcsine_n)[0] > NOTABLE
-            notes[f"small expected counts: bias likely above {NOTABLE:.0%}"] = biased
-        return notes
+        return {"no neighbours": islands(self._model.space.W)} | super()._cautions()
 
     def __repr__(self) -> str:
         return self._repr(self._transform_text, self.method, f"rho {self.rho_space:.3g}")

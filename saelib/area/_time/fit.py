@@ -23,12 +23,9 @@ from saelib._inference import (
 )
 from saelib._numerics import Array
 from saelib.area._fit import NormalAreaFit
-from saelib.area._input import prepare
-from saelib.area._margin import USUAL_LEVEL, from_margin
+from saelib.area._margin import USUAL_LEVEL, prepare_stated
 from saelib.area._moving_variances import moving_variance_remarks
 from saelib.area._neighbours import Autoregression, islands, neighbour_matrix
-from saelib.area._sampling_error import Pooled
-from saelib.area._small_counts import NOTABLE, relative_bias, small_count_remarks
 from saelib.area._time.change import Pairs, difference_variance, pair_up, predict_change
 from saelib.area._time.covariance import AREA, RHO_SPACE, RHO_TIME, TIME, Structure
 from saelib.area._time.effects import Independent, Spatial
@@ -37,7 +34,7 @@ from saelib.area._time.panel import Panel, lay_out, panel_table
 from saelib.area._time.remarks import parameter_remarks, period_remarks
 from saelib.area._time.search import BOUND, Search
 from saelib.resampling import Seed
-from saelib.transforms import Transform, as_transform
+from saelib.transforms import Transform
 
 _METHODS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
 
@@ -112,9 +109,8 @@ def time_model(
         "sample_size": sample_size,
     }
     check_choice("method", method, _METHODS)
-    stated = from_margin(formula, panel_table(data, area, time), errors, moe_level)
-    h, zeros = as_transform(transform), stated.zero_variance(zero_variance)
-    checked = prepare(formula, stated.table, stated.errors, h, zeros)
+    table = panel_table(data, area, time)
+    checked = prepare_stated(formula, table, errors, transform, moe_level, zero_variance)
     panel = lay_out(checked.areas, checked.design, sampling_correlation)
     structure = _structure(neighbours, panel.areas)
     search = Search(panel, structure, method == "reml", _fixed_rho(rho_time, panel))
@@ -280,20 +276,17 @@ class TimeFit(NormalAreaFit):
     def _remarks(self) -> list[str]:
         e, data = self._estimates, self._data
         remarks = super()._remarks() + parameter_remarks(e, self._rho_given)
-        remarks += period_remarks(e, data.areas.names[1])
-        if not isinstance(data.error, Pooled) and e.D.all():
-            remarks += moving_variance_remarks(e, data.y, e.project)
-        return remarks + ([] if data.arcsine_n is None else small_count_remarks(e, data.arcsine_n))
+        return remarks + period_remarks(e, data.areas.names[1])
+
+    def _moving_variance_remarks(self) -> list[str]:
+        e = self._estimates
+        return moving_variance_remarks(e, self._data.y, e.project) if e.D.all() else []
 
     def _cautions(self) -> Notes:
-        e, n = self._estimates, self._data.arcsine_n
-        notes = {}
+        e, notes = self._estimates, {}
         if isinstance(effects := e.covariance.effects, Spatial):
             notes["no neighbours"] = islands(effects.space.W)[e.panel.cells // e.panel.shape[1]]
-        if n is not None:
-            biased = relative_bias(e, n)[0] > NOTABLE
-            notes[f"small expected counts: bias likely above {NOTABLE:.0%}"] = biased
-        return notes
+        return notes | super()._cautions()
 
     @property
     def _zero_remark(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from saelib._errors import InputError, listing, suggestion
+from saelib._errors import InputError, as_list, is_list, listing, suggestion
 from saelib._numerics import Array
 from saelib.transforms import Family
 from saelib.unit._indicators import Indicator
@@ -122,10 +122,10 @@ class Targets:
 def read_targets(indicator: Any, line: Any) -> Targets:
     if isinstance(indicator, Mapping):
         plain = [
-            replace(_target(indicator[k]), label=k) for k in _listed([*indicator], "indicator")
+            replace(_target(indicator[k]), label=k) for k in as_list([*indicator], "indicator")
         ]
     else:
-        plain = [_target(one) for one in _listed(indicator, "indicator")]
+        plain = [_target(one) for one in as_list(indicator, "indicator")]
     if line is not None and not any(target.kind in POVERTY for target in plain):
         raise InputError("poverty_line applies only to the headcount, the gap and the severity.")
     found, columns = [], list[Hashable]()
@@ -133,9 +133,9 @@ def read_targets(indicator: Any, line: Any) -> Targets:
         if target.kind not in POVERTY:
             found.append(target)
             continue
-        for one in _listed(line, "poverty_line"):
+        for one in as_list(line, "poverty_line"):
             text = f"{one:.12g}" if isinstance(one, numbers.Real) else one
-            label = f"{target.label} ({text})" if _is_list(line) else target.label
+            label = f"{target.label} ({text})" if is_list(line) else target.label
             found.append(replace(_with_line(target, one, columns), label=label, given=one))
     labels = [target.label for target in found]
     if repeated := {label for label in labels if labels.count(label) > 1}:
@@ -143,18 +143,8 @@ def read_targets(indicator: Any, line: Any) -> Targets:
             f"Several indicators are called {listing(repeated)}. List each indicator and each line "
             "once, or name them in a dictionary, as in indicator={'top': f, 'bottom': g}."
         )
-    several = _is_list(indicator) or _is_list(line) or isinstance(indicator, Mapping)
+    several = is_list(indicator) or is_list(line) or isinstance(indicator, Mapping)
     return Targets(found, several, columns)
-
-
-def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim == 1)
-
-
-def _listed(given: Any, option: str) -> list[Any]:
-    if _is_list(given) and not len(given):
-        raise InputError(f"{option}= is an empty list.")
-    return list(given) if _is_list(given) else [given]
 
 
 def _target(name: Any) -> Target:

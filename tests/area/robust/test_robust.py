@@ -183,3 +183,12 @@ def test_an_estimated_transformation_widens_the_mse_and_the_interval():
     assert wide["mse"].mean() > 1.2 * narrow["mse"].mean()
     assert (wide["upper"] - wide["lower"] > narrow["upper"] - narrow["lower"]).all()
     assert free.draws(2000, rng=1).var().mean() == pytest.approx(wide["mse"].mean(), rel=0.1)
+
+
+def test_small_counts_under_the_arcsine_are_noted_as_in_the_ordinary_model():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"y": rng.binomial(20, rng.beta(2, 40, 40)) / 20, "n": 20})
+    with pytest.warns(saelib.SaeWarning) as caught:
+        table = saelib.robust_model("y ~ 1", data, n="n", transform="arcsine").predict()
+    assert any("counts are too small" in str(w.message) for w in caught)
+    assert table["note"].str.contains("small expected counts").all()
