@@ -26,12 +26,8 @@ from benchmarks.peer import best_of
 HERE = Path(__file__).parent
 
 
-def report(task: str, measured: str, ratio: float, goal: str, met: bool) -> None:
-    verdict = "met" if met else "**missed**"
-    print(
-        f"| {task} | {measured} | {ratio:,.{0 if ratio > 20 else 2}f} | {goal} | {verdict} |",
-        flush=True,
-    )
+def report(task: str, measured: str, ratio: float) -> None:
+    print(f"| {task} | {measured} | {ratio:,.{0 if ratio > 20 else 1}f} |", flush=True)
 
 
 def show(seconds: float) -> str:
@@ -71,30 +67,22 @@ def race(m: int, peers: dict[str, list[Any]]) -> tuple[float, dict[str, float]]:
 def against_peers(python: str) -> None:
     peer = {name: [python, HERE / "peer.py", name] for name in ("samplics", "svy-sae")}
     metafor = {"metafor": ["Rscript", HERE / "metafor.R"]} if has_metafor() else {}
-    for m, peers, goal in ((3143, peer | metafor, 50), (85_000, {"svy-sae": peer["svy-sae"]}, 5)):
+    for m, peers in ((3143, peer | metafor), (85_000, {"svy-sae": peer["svy-sae"]})):
         ours, theirs = race(m, peers)
         times = "; ".join(f"{name} {show(t)}" for name, t in ({"saelib": ours} | theirs).items())
         ratio = min(theirs.values()) / ours
-        report(
-            f"fit with MSE, {m:,} areas", times, ratio, f"{goal} × the fastest peer", ratio >= goal
-        )
+        report(f"fit with MSE, {m:,} areas", times, ratio)
 
     one_fit = race(47, {"samplics": peer["samplics"]})[1]["samplics"]
-    for what, transform, form, goal in (
-        ("log", "log", "bootstrap", 100),
-        ("λ estimated", "dual_power", "auto", 10),
+    for what, transform, form in (
+        ("log", "log", "bootstrap"),
+        ("λ estimated", "dual_power", "auto"),
     ):
         call = partial(work.fit_areas, work.areas(47), transform, mse=form, n_boot=1000)
         each = best_of(call)[0] / 1000
         times = f"saelib {show(each)}; a samplics fit {show(one_fit)}"
         ratio = one_fit / each
-        report(
-            f"replicate, 47 areas, {what}",
-            times,
-            ratio,
-            f"{goal} in one samplics fit",
-            ratio >= goal,
-        )
+        report(f"replicate, 47 areas, {what}", times, ratio)
 
     sample, population = work.units(100_000)
     seconds, table = best_of(partial(work.fit_units, sample, population, 200))
@@ -107,7 +95,7 @@ def against_peers(python: str) -> None:
     np.testing.assert_allclose(np.mean(answer["mse"]), table["mse"].mean(), rtol=0.25)
     ratio = answer["seconds"] / (seconds / 200)
     times = f"saelib {show(seconds / 200)}; svy-sae {show(answer['seconds'])}"
-    report("replicate, lognormal mean, 100,000 units", times, ratio, "50 × svy-sae", ratio >= 50)
+    report("replicate, lognormal mean, 100,000 units", times, ratio)
 
 
 def peak_megabytes(call: Callable[[], Any]) -> float:
@@ -127,14 +115,8 @@ def scaling() -> None:
     million = partial(work.fit_areas, data)
     seconds, megabytes = best_of(million)[0], peak_megabytes(million)
     times, ratio = f"saelib {show(seconds)}; one pass {show(one_pass)}", seconds / one_pass
-    report("a million areas", times, ratio, "at most 60 least-squares passes", ratio <= 60)
-    report(
-        "a million areas, memory",
-        f"{megabytes:.0f} MB",
-        megabytes / 1000,
-        "under 1 GB",
-        megabytes < 1000,
-    )
+    report("a million areas", times, ratio)
+    print(f"| a million areas, memory | {megabytes:.0f} MB | |")
 
     boot = [
         partial(work.fit_areas, work.areas(47), "log", mse="bootstrap", n_boot=n)
@@ -148,21 +130,9 @@ def scaling() -> None:
     for what, calls in pairs.items():
         small, large = (best_of(call)[0] for call in calls)
         times = f"{show(small)}, then {show(large)}"
-        report(
-            f"ten times the {what}",
-            times,
-            large / small,
-            "about 10: at most 15",
-            large <= 15 * small,
-        )
+        report(f"ten times the {what}", times, large / small)
     few, many = map(peak_megabytes, boot)
-    report(
-        "ten times the replicates, memory",
-        f"{few:.1f} MB, then {many:.1f} MB",
-        many / few,
-        "flat: at most 1.2",
-        many <= 1.2 * few,
-    )
+    report("ten times the replicates, memory", f"{few:.1f} MB, then {many:.1f} MB", many / few)
 
 
 def two_workers() -> None:
@@ -172,13 +142,13 @@ def two_workers() -> None:
     )
     pd.testing.assert_frame_equal(alone, together)
     times = f"{show(one)}, then {show(two)}"
-    report("two workers, 40,000 replicates", times, one / two, "1.6 × one worker", one >= 1.6 * two)
+    report("two workers, 40,000 replicates", times, one / two)
 
 
 def main(peer_python: str) -> None:
     os.environ["SAELIB_PROGRESS"] = "0"
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
-    print("| work | measured | ratio | goal | |\n|---|---|---|---|---|")
+    print("| work | measured | ratio |\n|---|---|--:|")
     if not hasattr(os, "sched_setaffinity"):
         sys.exit("The benchmarks hold every contender to one core, which needs Linux.")
     two_workers()

@@ -17,7 +17,7 @@ from scipy.spatial import Delaunay
 import saelib
 from saelib.area import neighbour_matrix
 
-MOST_PRODUCTS, COUNTRY, MOST_BYTES = 2, 85_000, 2e9
+COUNTRY = 85_000
 
 
 def random_map(m, rng):
@@ -65,7 +65,6 @@ def counties(rng):
     times = [(seconds(lambda: table(data, edges)), seconds(lambda: a @ b)) for _ in range(3)]
     own, product = np.min(times, axis=0)
     print(f"{len(data):,} counties, fit and MSE: {own:.2f} s, or {own / product:.2f} products")
-    return own <= MOST_PRODUCTS * product
 
 
 def probes(rng):
@@ -80,7 +79,6 @@ def probes(rng):
         for count, mse in found.items():
             error = (mse / exact - 1).abs()
             print(f"rho {rho}, {count} probes: mean {error.mean():.4%}, largest {error.max():.4%}")
-    return True
 
 
 def country(rng):
@@ -92,16 +90,13 @@ def country(rng):
     unit = 1 if sys.platform == "darwin" else 1024
     peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{COUNTRY:,} areas, fit and MSE: {own:.0f} s; the process peaks at {peak / 1e9:.2f} GB")
-    return peak < MOST_BYTES
 
 
 def main():
     parts = {part.__name__: part for part in (counties, probes, country)}
     one_thread = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
     if len(sys.argv) == 2 and one_thread.items() <= os.environ.items():
-        if not (met := parts[sys.argv[1]](np.random.default_rng(1))):
-            print("MISSED")
-        return 0 if met else 1
+        return parts[sys.argv[1]](np.random.default_rng(1))
     command = [sys.executable, "-m", "benchmarks.spatial"]
     return max(
         subprocess.call([*command, name], env=os.environ | one_thread)

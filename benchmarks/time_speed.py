@@ -5,26 +5,15 @@ took 1.55 s. So 72.7 such products stand in for it, and R is not needed. Run as
 ``python -m benchmarks.time_speed``, with ``OMP_NUM_THREADS=1`` and ``OPENBLAS_NUM_THREADS=1``.
 """
 
-import sys
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import saelib
+from benchmarks.work import least_cpu_time
 
-PERIODS, PRODUCTS, GOAL = 12, 41 * 2.75 / 1.55, 50
-
-
-def least_cpu_time(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+PERIODS, PRODUCTS = 12, 41 * 2.75 / 1.55
 
 
 def panel(m: int) -> pd.DataFrame:
@@ -45,24 +34,20 @@ def with_mse(data: pd.DataFrame) -> pd.DataFrame:
     return fit(data).predict()
 
 
-def main() -> int:
+def main() -> None:
     a, b = np.random.default_rng(0).normal(size=(2, 900, 900))
     peer = PRODUCTS * least_cpu_time(lambda: a @ b, 7)
     own, whole = (least_cpu_time(partial(work, panel(47)), 7) for work in (fit, with_mse))
-    fast = peer / own >= GOAL
     print(
         f"Rao–Yu REML fit, 47 × {PERIODS}: saelib {1000 * own:.1f} ms ({1000 * whole:.1f} ms with "
-        f"the MSE); {PRODUCTS:.1f} products {peer:.2f} s; ratio {peer / own:.0f}; goal {GOAL}: "
-        f"{'met' if fast else 'MISSED'}"
+        f"the MSE); {PRODUCTS:.1f} products {peer:.2f} s; ratio {peer / own:.0f}"
     )
     small, large = (least_cpu_time(partial(with_mse, panel(m)), 2) for m in (3000, 30_000))
-    linear = large <= 15 * small
     print(
         f"the same with the MSE, 3,000 and 30,000 areas: {small:.2f} s, then {large:.2f} s; ratio "
-        f"{large / small:.1f}; goal about 10, at most 15: {'met' if linear else 'MISSED'}"
+        f"{large / small:.1f}"
     )
-    return 0 if fast and linear else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

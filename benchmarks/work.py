@@ -1,5 +1,7 @@
 """The data and the calls that are timed, all through saelib's public interface."""
 
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,3 +40,12 @@ def weighted_least_squares(X: np.ndarray, y: np.ndarray, w: np.ndarray) -> np.nd
     """The yardstick: one pass by the normal equations, on arrays that are ready."""
     weighted = X.T * w
     return np.linalg.solve(weighted @ X, weighted @ y)
+
+
+def least_cpu_time(work: Callable[[], object], repeats: int = 7) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
