@@ -157,7 +157,7 @@ class TimeFit(NormalAreaFit):
 
     @property
     def time_variance(self) -> float:
-        """The variance of the innovations of v. That of v itself is this over 1 − `rho_time`²."""
+        """The variance of the innovations of v. That of v itself is this over 1 − ρ²."""
         return self._parameter(TIME) * (1 - self.rho_time**2)
 
     @property
