@@ -77,6 +77,8 @@ def test_shrinkage_follows_the_keyboard(book, visit, screen):
     assert reader.events == []
 
 
+# The slider visits poor values of λ, at which the fit rightly warns of a bias.
+@pytest.mark.filterwarnings("ignore:The estimates may have a bias")
 def test_the_dual_power_fit_follows_the_keyboard(book, visit, screen):
     reader = visit(book / "chapters/explore.html", screen)
     figure = reader.page.get_by_role("group", name="The dual power")

@@ -12,6 +12,7 @@ from saelib.studies.sugasawa2015._design import (
     estimation,
     five_term_draws,
     mse_estimation,
+    recorded_mse_estimation,
     sampling_variances,
 )
 from saelib.studies.sugasawa2015._formulas import (
@@ -74,6 +75,7 @@ __all__ = [
     "likelihood_equations",
     "moment_equations",
     "mse_estimation",
+    "recorded_mse_estimation",
     "sampling_variances",
     "score_equation",
     "transformation",

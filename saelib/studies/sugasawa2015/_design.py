@@ -9,6 +9,7 @@ same data sets. Keyword arguments change these settings, and default to the pape
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -203,6 +204,20 @@ class MseEstimation:
         ratio = self.mean.value / truth.value
         se = np.hypot(self.mean.se, ratio * truth.se) / truth.value
         return 100 * Simulated(ratio - 1, se, self.mean.replicates)
+
+
+def recorded_mse_estimation(method: str) -> MseEstimation:
+    """`mse_estimation` with the paper's 5,000 data sets and 1,000 bootstrap samples for each.
+
+    That takes hours, so the result is recorded, for ``"REML"`` and ``"REML, sign reversed"``.
+    """
+    record = pd.read_csv(Path(__file__).with_name("_table3.csv"), index_col=[0, 1, 2])
+    check_choice("method", method, list(record.index.unique("method")))
+    mean, se, paper_se = (
+        record.loc[method, [group + end for group in GROUPS]].set_axis(GROUPS, axis=1)
+        for end in ("", " se", " paper")
+    )
+    return MseEstimation(Simulated(mean, se, MSE_REPLICATES), paper_se)
 
 
 def mse_estimation(
