@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -147,6 +148,8 @@ def two_workers() -> None:
 
 def main(peer_python: str) -> None:
     os.environ["SAELIB_PROGRESS"] = "0"
+    # The same data are timed on every scale, whether or not it suits them.
+    warnings.filterwarnings("ignore", "The estimates may have a bias")
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| work | measured | ratio |\n|---|---|--:|")
     if not hasattr(os, "sched_setaffinity"):

@@ -33,16 +33,22 @@ class Profile:
 
     def area_scores(self, e: Any, name: str) -> Array:
         """Each area's term in the derivative of the log-likelihood, at fixed A and β."""
-        dz, dlog_jacobian = e.transform.sensitivity(self.y, name)
+        dz, dlog = e.transform.sensitivity(self.y, name)
+        return self._scores(
+            e, dz, dlog, self.error.search_terms(e.transform, self.y, name, dlog)[1]
+        )
+
+    def _scores(self, e: Any, dz: Array, dlog_jacobian: Array, dD: Array) -> Array:
         wr, w = e.precision()
         scores = dlog_jacobian - wr * dz
-        if isinstance(self.error, Known):
-            return scores
-        dD = self.error.search_sensitivity(e.transform, self.y, name)
-        return scores + (wr * wr - w) * dD / 2
+        return scores if isinstance(self.error, Known) else scores + (wr * wr - w) * dD / 2
 
     def range(self, transform: Family, name: str) -> SearchRange:
         return transform.search_range(name, self.error.outcomes(self.y))
 
     def score(self, transform: Family, name: str) -> Array:
-        return self.area_scores(self.fit(transform), name).sum(axis=1)
+        """The search spends its time here, so each function of y is evaluated once."""
+        dz, dlog = transform.sensitivity(self.y, name)
+        D, dD = self.error.search_terms(transform, self.y, name, dlog)
+        e = self.estimate(transform, transform.forward(self.y), D)
+        return self._scores(e, dz, dlog, dD).sum(axis=1)

@@ -9,6 +9,8 @@ import numpy as np
 from saelib._numerics import Array, Rows, row_dot, take
 from saelib.transforms import Family
 
+Pair = tuple[Array, Array]
+
 
 @dataclass(frozen=True, eq=False)
 class SamplingError(ABC):
@@ -25,8 +27,8 @@ class SamplingError(ABC):
         """The sampling variance of y itself."""
 
     @abstractmethod
-    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
-        """The derivative of `search_variance` in a parameter of the transformation."""
+    def search_terms(self, transform: Family, y: Array, name: str, dlog: Array) -> Pair:
+        """`search_variance`, and its derivative in a parameter. `dlog` is that of log h′(y)."""
 
     def search_variance(self, transform: Family, y: Array) -> Array:
         """The D under which the transformation's parameters are chosen."""
@@ -54,8 +56,8 @@ class Known(SamplingError):
         with np.errstate(divide="ignore"):
             return self.values * np.exp(-2 * transform.log_derivative(y))
 
-    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
-        return np.zeros_like(self.values)
+    def search_terms(self, transform: Family, y: Array, name: str, dlog: Array) -> Pair:
+        return self.values, np.zeros_like(self.values)
 
 
 class Delta(SamplingError):
@@ -77,8 +79,9 @@ class Delta(SamplingError):
     def search_variance(self, transform: Family, y: Array) -> Array:
         return _pooled(self.variance(transform, y))
 
-    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
-        return _pooled(2 * self.variance(transform, y) * transform.sensitivity(y, name)[1])
+    def search_terms(self, transform: Family, y: Array, name: str, dlog: Array) -> Pair:
+        D = self.variance(transform, y)
+        return _pooled(D), _pooled(2 * D * dlog)
 
     def simulated(self, transform: Family, y: Array, D: Array) -> Self:
         return replace(self, values=Known(D).direct_variance(transform, y))
@@ -107,9 +110,10 @@ class Pooled(SamplingError):
     def direct_variance(self, transform: Family, y: Array) -> Array:
         return self.values
 
-    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
-        slopes = 2 * self._shares(transform, y) * transform.sensitivity(y, name)[1]
-        return slopes.sum(axis=1, keepdims=True) / self.n
+    def search_terms(self, transform: Family, y: Array, name: str, dlog: Array) -> Pair:
+        shares = self._shares(transform, y)
+        D, slope = (v.sum(axis=1, keepdims=True) / self.n for v in (shares, 2 * shares * dlog))
+        return D, slope
 
     def simulated(self, transform: Family, y: Array, D: Array) -> Self:
         return replace(self, values=Known(D).direct_variance(transform, y))
@@ -131,10 +135,11 @@ class Replicated(SamplingError):
     def direct_variance(self, transform: Family, y: Array) -> Array:
         return self._centred(self._flat).var(axis=2, ddof=1)
 
-    def search_sensitivity(self, transform: Family, y: Array, name: str) -> Array:
+    def search_terms(self, transform: Family, y: Array, name: str, dlog: Array) -> Pair:
         deviation = self._centred(transform.forward(self._flat))
         dz = transform.sensitivity(self._flat, name)[0].reshape(deviation.shape)
-        return 2 * row_dot(deviation, dz) / (self.values.shape[2] - 1)
+        degrees = self.values.shape[2] - 1
+        return row_dot(deviation, deviation) / degrees, 2 * row_dot(deviation, dz) / degrees
 
     def outcomes(self, y: Array) -> Array:
         return np.hstack([y, np.broadcast_to(self._flat, (len(y), self._flat.shape[1]))])

@@ -42,10 +42,10 @@ class Chain(Family):
 
     def log_derivative(self, y: ArrayLike) -> Array:
         x = floats(y)
-        total = np.zeros(x.shape)
-        for piece in self._pieces():
+        total, (*first, last) = np.zeros(x.shape), self._pieces()
+        for piece in first:
             total, x = total + piece.log_slope(x), piece.forward(x)
-        return total
+        return total + last.log_slope(x)
 
 
 def line(slope: Any, intercept: Any = 0) -> Piece:
