@@ -34,9 +34,8 @@ class Profile:
     def area_scores(self, e: Any, name: str) -> Array:
         """Each area's term in the derivative of the log-likelihood, at fixed A and β."""
         dz, dlog = e.transform.sensitivity(self.y, name)
-        return self._scores(
-            e, dz, dlog, self.error.search_terms(e.transform, self.y, name, dlog)[1]
-        )
+        dD = self.error.search_terms(e.transform, self.y, name, dlog)[1]
+        return self._scores(e, dz, dlog, dD)
 
     def _scores(self, e: Any, dz: Array, dlog_jacobian: Array, dD: Array) -> Array:
         wr, w = e.precision()

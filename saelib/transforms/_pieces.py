@@ -42,10 +42,11 @@ class Chain(Family):
 
     def log_derivative(self, y: ArrayLike) -> Array:
         x = floats(y)
-        total, (*first, last) = np.zeros(x.shape), self._pieces()
-        for piece in first:
-            total, x = total + piece.log_slope(x), piece.forward(x)
-        return total + last.log_slope(x)
+        total, pieces = np.zeros(x.shape), self._pieces()
+        for piece in pieces:
+            total = total + piece.log_slope(x)
+            x = x if piece is pieces[-1] else piece.forward(x)
+        return total
 
 
 def line(slope: Any, intercept: Any = 0) -> Piece:
