@@ -17,7 +17,7 @@ _MOST_PRODUCTS = 2**20
 
 
 class Design:
-    """The covariates of all areas, sampled or not. `basis` has one column a sampled area."""
+    """The covariates of all areas, sampled or not. `basis` has one column per sampled area."""
 
     def __init__(self, X: Array, sampled: Mask | None = None) -> None:
         self.X = X

@@ -16,7 +16,7 @@ _Function = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Expected:
-    """Units with h(y) ~ N(x′coef + effect, variance). The last two have a column an area."""
+    """Units with h(y) ~ N(x′coef + effect, variance). The last two have one column per area."""
 
     population: Population
     indicator: Indicator

@@ -53,7 +53,7 @@ class ManyFits:
 
     @property
     def coef(self) -> Array:
-        """β̂, with one column a coefficient."""
+        """β̂, with one column per coefficient."""
         return self._estimates.coef
 
     @property

@@ -81,3 +81,14 @@ def test_bad_input_is_refused():
         study.sampling_variances("a", 32)
     with pytest.raises(InputError, match="method"):
         study.estimation("reml", 10)
+
+
+def test_the_record_of_table_3_agrees_with_a_new_run():
+    method, setting = "REML, sign reversed", ("b", 0.2)
+    recorded = study.recorded_mse_estimation(method).mean
+    fresh = study.mse_estimation(
+        method, 400, 10, patterns={"b": printed.PATTERNS["b"]}, lambdas=[0.2], rng=1
+    ).mean
+    assert recorded.value.index.equals(printed.SETTINGS)
+    difference = fresh.value.loc[setting] - recorded.value.loc[setting]
+    assert (difference.abs() < 4 * np.hypot(fresh.se.loc[setting], recorded.se.loc[setting])).all()
