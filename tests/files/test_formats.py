@@ -150,8 +150,8 @@ def test_the_extra_is_named(tmp_path, monkeypatch, suffix, module, extra):
     ("content", "cause"),
     [
         (b"%PDF-1.7\n\xe2\xe3", "PDF"),
-        (gzip.compress(b"X\n\0\0\0\3\xff"), "R data file"),
-        (gzip.compress(b"<stata_dta>\xff"), "Unpack"),
+        (gzip.compress(b"X\n\0\0\0\3\xff", mtime=0), "R data file"),
+        (gzip.compress(b"<stata_dta>\xff", mtime=0), "Unpack"),
         (b'[["NAME","B01"],\n["a","1"]]', "JSON"),
         (b"<html><table>", "web page"),
         (b"\x00\x01\xfe\xff\x03\x00\x00\x9c" * 20, "not a text file"),
