@@ -7,7 +7,7 @@ and the notes.
 
 from saelib.unit._census.groups import Census, Group, Layout
 from saelib.unit._census.measures import of_masses, of_units
-from saelib.unit._census.reading import CensusOptions, read_census
+from saelib.unit._census.reading import CensusOptions, population_for_draws, read_census
 from saelib.unit._census.table import Results, census_table, direct_estimates, row_labels
 from saelib.unit._census.targets import Target, Targets, read_targets
 
@@ -23,6 +23,7 @@ __all__ = [
     "direct_estimates",
     "of_masses",
     "of_units",
+    "population_for_draws",
     "read_census",
     "read_targets",
     "row_labels",

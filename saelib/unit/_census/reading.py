@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._errors import InputError, check_flag, listing, named, warn
-from saelib._files import is_streamed
+from saelib._files import Source, is_streamed
 from saelib._frames import Table, design_matrix, ids
 from saelib._numerics import Array, Rows
 from saelib.resampling import rank_ids
@@ -250,3 +250,13 @@ def _positive(table: Table, name: Hashable) -> Array:
     table.refuse(np.isnan(values), name, "is missing")
     table.refuse(values <= 0, name, "is zero or negative", "Correct those rows, or remove them.")
     return values
+
+
+def population_for_draws(n: object, population: Source | None) -> Source:
+    """`draws` takes the number first, where `predict` takes the population."""
+    if population is None or isinstance(n, pd.DataFrame | str | Path):
+        raise InputError(
+            "The draws of a unit-level model need their number and then the population, as in "
+            "fit.draws(1000, census)."
+        )
+    return population

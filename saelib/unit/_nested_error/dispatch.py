@@ -6,7 +6,6 @@ closed-form MSEs. Everything else goes through the general model.
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from saelib.unit._census import (
     Targets,
     census_table,
     direct_estimates,
+    population_for_draws,
     read_census,
     row_labels,
 )
@@ -110,11 +110,7 @@ class Predictor:
         rng: Seed,
         n_jobs: int,
     ) -> pd.DataFrame:
-        if source is None or isinstance(n, pd.DataFrame | str | Path):
-            raise InputError(
-                "The draws of a unit-level model need their number and then the population, as in "
-                "fit.draws(1000, census)."
-            )
+        source = population_for_draws(n, source)
         check_count("The number of draws", n, 1)
         with read_census(self._scan(source, options, targets), options, targets) as census:
             sampler = Sampler(n, census.layout.area_rank, generator(rng))

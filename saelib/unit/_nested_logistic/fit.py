@@ -4,7 +4,6 @@ from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from saelib.unit._census import (
     Results,
     Targets,
     census_table,
+    population_for_draws,
     read_census,
     read_targets,
     row_labels,
@@ -182,11 +182,7 @@ class NestedLogisticFit(Fit):
         options these are. Their mean is near its estimate, which takes the parameters as known.
         The result has one row per draw, and one column for each row of the table.
         """
-        if population is None or isinstance(n, pd.DataFrame | str | Path):
-            raise InputError(
-                "The draws of a unit-level model need their number and then the population, as in "
-                "fit.draws(1000, census)."
-            )
+        population = population_for_draws(n, population)
         targets, options = _targets(indicator), CensusOptions(unit, weights, by, areas, False)
         with self._census(population, options, targets) as census:
             sampler = Sampler(n, census.layout.area_rank, generator(rng), n_jobs=n_jobs)
